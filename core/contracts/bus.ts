@@ -1,0 +1,55 @@
+import type { FeedChange } from '../access.js';
+import type { Access, Fields, Identity } from '../model.js';
+import type { Arguments, Operation, Result } from './operations.js';
+
+export interface Call<Op extends Operation = Operation> {
+  op: Op;
+  stream: string;
+  who: Identity;
+  args: Arguments<Op>;
+}
+
+/** What a relay must know of a stream, or of a template, to serve subscribers by itself. */
+export interface StreamPolicy {
+  name: string;
+  access: Access;
+  optimistic: boolean;
+}
+
+export interface Catalog {
+  streams: StreamPolicy[];
+  /** The topics that storage has handlers for. */
+  topics: string[];
+}
+
+export type StorageEvent =
+  | { type: 'changes'; stream: string; epoch: string; changes: FeedChange[] }
+  /** A message for the subscribers of a server topic. It is not kept. */
+  | { type: 'notice'; stream: string; topic: string; message: Fields }
+  | { type: 'removed'; stream: string }
+  | { type: 'catalog'; catalog: Catalog };
+
+export type BusEvent =
+  | StorageEvent
+  /** Events may have been lost: read the log again. */
+  | { type: 'resync' };
+
+/** Joins relays to storage, in one process or across several. */
+export interface Bus {
+  /**
+   * Runs an operation on the storage that owns the stream. Calls on one stream reach it in the order made.
+   * Rejects with a `TmdError`.
+   */
+  call<Op extends Operation>(call: Call<Op>): Promise<Result<Op>>;
+  /** Runs an operation on every storage. */
+  gather<Op extends Operation>(call: Omit<Call<Op>, 'stream'>): Promise<Result<Op>[]>;
+  /** The streams and topics of all storage together. */
+  catalog(): Catalog;
+  /** Events come in order, but any may be lost: the change log is the truth. */
+  listen(listener: (event: BusEvent) => void): void;
+
+  /** Storage answers calls with `handle`. */
+  serve(handle: (call: Call) => Promise<unknown>): void;
+  /** Storage tells the relays. Changes go out only after they are synced. */
+  emit(event: StorageEvent): void;
+}

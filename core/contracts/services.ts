@@ -1,0 +1,33 @@
+import type { Keyv } from 'keyv';
+import type { StreamContext } from './agenda.js';
+import type { Bus } from './bus.js';
+import type { Filter } from './filter.js';
+import type { TimeElementClass } from './months.js';
+import type { Relay } from './relay.js';
+import type { Session } from './session.js';
+import type { Store } from './store.js';
+
+export interface KeyValue {
+  /** A keyv that throws when its store fails. */
+  open<Value>(namespace: string): Keyv<Value>;
+}
+
+/** The storage of this process. */
+export interface Storage {
+  streams(): StreamContext[];
+}
+
+/** The services that built-in plugins provide. Other plugins may add names of their own. */
+export interface Services {
+  store: Store;
+  bus: Bus;
+  kv: KeyValue;
+  session: Session;
+  relay: Relay;
+  months: TimeElementClass;
+  storage: Storage;
+  filter: Filter;
+}
+
+/** Services that any number of plugins may provide. Every other service has one provider. */
+export const SHARED_SERVICES: readonly string[] = ['filter'];

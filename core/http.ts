@@ -1,0 +1,49 @@
+import type { FastifyError, FastifyInstance, FastifyRequest } from 'fastify';
+import type { Credentials } from './contracts/session.js';
+import { TmdError } from './errors.js';
+
+/** Node reads header bytes as Latin-1. A name may come as UTF-8 or percent-encoded. */
+function headerText(value: string | string[] | undefined): string | undefined {
+  if (typeof value !== 'string' || value === '') return undefined;
+  try {
+    return decodeURIComponent(value.replace(/[\x80-\xff]/g, (byte) => `%${byte.charCodeAt(0).toString(16)}`));
+  } catch {
+    return value;
+  }
+}
+
+/** Reads `Authorization: Bearer`, `X-Ucwid` and `X-Session`. */
+export function credentialsOf({ headers }: FastifyRequest): Credentials {
+  const token = /^Bearer +(.+)$/i.exec(headers.authorization ?? '')?.[1];
+  if (headers.authorization && !token) {
+    throw new TmdError('UNAUTHORIZED', 'The Authorization header must read "Bearer <token>".');
+  }
+  return {
+    token,
+    ucwid: headerText(headers['x-ucwid']),
+    session: headers['x-session'] as string | undefined,
+  };
+}
+
+function refusalOf(error: FastifyError, request: FastifyRequest): TmdError {
+  const status = TmdError.is(error) ? 0 : (error.statusCode ?? 0);
+  if (status === 413) {
+    return new TmdError('TOO_LARGE', `The body is larger than ${request.routeOptions.bodyLimit} bytes.`);
+  }
+  if (status === 415) return new TmdError('INVALID', 'Send the body with "Content-Type: application/json".');
+  if (status >= 400 && status < 500) return new TmdError('INVALID', error.message);
+  return TmdError.from(error, request.log);
+}
+
+/** Gives every failure the form `{"error":{"code","message"}}`. */
+export function answerErrors(app: FastifyInstance): void {
+  app.setErrorHandler<FastifyError>((error, request, reply) => {
+    const refusal = refusalOf(error, request);
+    if (refusal.code === 'UNAUTHORIZED') reply.header('www-authenticate', 'Bearer');
+    if (refusal.code === 'RATE_LIMITED' || refusal.code === 'UNAVAILABLE') reply.header('retry-after', 1);
+    return reply
+      .code(refusal.status)
+      .type('application/json')
+      .send(JSON.stringify({ error: refusal }));
+  });
+}

@@ -1,0 +1,32 @@
+/** All that a plugin may use, built in or not. Whatever is exported here is kept for good. */
+
+export { createServer, fastifyTmd, type Server, type ServerOptions } from './server.js';
+export type { Config, StreamConfig } from './config/resolve.js';
+export { VERSION } from './version.js';
+
+export { definePlugin, type ConfigOf, type Plugin, type PluginContext } from './plugin.js';
+export { defineAgenda, SafeStorageAgendaInterface, type AgendaKind, type AgendaResult } from './agenda.js';
+export { StartError, TmdError, type ErrorBody, type ErrorCode } from './errors.js';
+export * from './protocol.js';
+
+export type * from './model.js';
+export type * from './contracts/agenda.js';
+export type * from './contracts/bus.js';
+export type * from './contracts/filter.js';
+export type * from './contracts/months.js';
+export type * from './contracts/operations.js';
+export type * from './contracts/relay.js';
+export type * from './contracts/services.js';
+export type * from './contracts/session.js';
+export type * from './contracts/store.js';
+
+export { changeFor, hasRole, isInsider, requireRole, ROLES, type FeedChange } from './access.js';
+export { readStream } from './config/streams.js';
+export { withDeadline } from './deadline.js';
+export { credentialsOf } from './http.js';
+export { matchStream, trackingId } from './names.js';
+export { validate } from './schema.js';
+export { isLoopback } from './site-guard.js';
+export { openDatabase } from './sqlite.js';
+export { Calendar } from './time/calendar.js';
+export { durationMs } from './time/duration.js';

@@ -1,0 +1,152 @@
+/** The shapes that clients see. Times are epoch milliseconds; intervals are half-open. */
+
+export type MaybePromise<T> = T | Promise<T>;
+export type Fields = Record<string, unknown>;
+
+export type Role = 'guest' | 'member' | 'moderator' | 'admin';
+
+export interface Identity {
+  /** Empty for a visitor who has not been given a guest identity. */
+  ucwid: string;
+  role: Role;
+}
+
+/** The least role that may read, and the least that may write. */
+export interface Access {
+  read: Role;
+  write: Role;
+}
+
+export type EntryState = 'proposed' | 'published';
+
+export interface Entry<Data = Fields> {
+  id: string;
+  state: EntryState;
+  ucwid: string;
+  start_time: number;
+  end_time?: number;
+  version: number;
+  created: number;
+  updated: number;
+  data: Data;
+}
+
+export type ChangeOp = 'proposed' | 'altered' | 'published' | 'rejected' | 'dropped';
+
+export interface Change<Data = Fields> {
+  seq: number;
+  op: ChangeOp;
+  entry: Entry<Data>;
+  /** The entry has been removed, so `entry.data` is empty. */
+  erased?: true;
+}
+
+/** What a writer sends: times as epoch milliseconds or ISO 8601, and the application's fields. */
+export interface SlotRequest {
+  start_time?: number | string;
+  end_time?: number | string | null;
+  [field: string]: unknown;
+}
+
+export type Weekday = 'mon' | 'tue' | 'wed' | 'thu' | 'fri' | 'sat' | 'sun';
+export type UseCase = 'open' | 'meeting' | 'activity' | 'block';
+
+/** Time that a stream offers, in wall-clock terms of its zone. */
+export interface Slot {
+  label: string;
+  use_case: UseCase;
+  from: string;
+  to?: string;
+  days?: Weekday[];
+  opens: string;
+  closes: string;
+  capacity?: number;
+}
+
+/** One occurrence of a slot. */
+export interface Opening {
+  label: string;
+  use_case: UseCase;
+  start_time: number;
+  end_time: number;
+  capacity?: number;
+}
+
+export interface Day {
+  /** `2027-03-14` */
+  date: string;
+  start_time: number;
+  end_time: number;
+  /** The openings that overlap this day, by start. One that crosses midnight is in both days. */
+  slots: Opening[];
+}
+
+export interface Month {
+  /** `2027-03` */
+  month: string;
+  time_zone: string;
+  start_time: number;
+  end_time: number;
+  days: Day[];
+}
+
+export interface MonthView extends Month {
+  count: number;
+  days: (Day & { count: number; summary: Fields | null })[];
+}
+
+export interface StreamDefinition {
+  agenda: string;
+  time_zone: string;
+  approval: 'auto' | 'manual';
+  access: Access;
+  optimistic: boolean;
+  options: Fields;
+  slots: Slot[];
+}
+
+export interface StreamInfo extends Omit<StreamDefinition, 'options' | 'slots'> {
+  name: string;
+  /** Given to admins only. */
+  options?: Fields;
+  seq: number;
+  epoch: string;
+}
+
+/** A committed request. */
+export interface Outcome<Data = Fields> {
+  entry: Entry<Data>;
+  seq: number;
+}
+
+export interface EntryQuery {
+  from?: number | string;
+  to?: number | string;
+  state?: EntryState | 'all';
+  order?: 'asc' | 'desc';
+  limit?: number;
+  cursor?: string;
+}
+
+export interface EntryPage<Data = Fields> {
+  entries: Entry<Data>[];
+  next: string | null;
+}
+
+export interface ChangePage<Data = Fields> {
+  changes: Change<Data>[];
+  /** The `since` to ask with next. It passes over changes that the reader may not see. */
+  seq: number;
+  epoch: string;
+  more: boolean;
+}
+
+export interface ImportReport {
+  imported: number;
+  replaced: number;
+  /** Rows that were in the stream already. */
+  unchanged: number;
+  /** The first thousand refused rows. */
+  rejected: { line: number; message: string }[];
+  rejected_count: number;
+}
