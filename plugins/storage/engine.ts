@@ -1,0 +1,112 @@
+import {
+  type Bus,
+  type Call,
+  type Commit,
+  durationMs,
+  type PluginContext,
+  type Storage,
+  type Store,
+  TmdError,
+} from '../../core/index.js';
+import type { StorageConfig } from './config.js';
+import type { TimeManagedDataEndpoint } from './endpoint.js';
+import { MonthUpdates } from './month-updates.js';
+import { MonthViews } from './month-views.js';
+import { OPERATIONS } from './operations.js';
+import { Reads } from './reads.js';
+import { Requests } from './requests.js';
+import type { Stream } from './stream.js';
+import { Streams } from './streams.js';
+
+/** The parts behind the endpoint, wired to the store and the bus. */
+export class Engine {
+  readonly store: Store;
+  readonly bus: Bus;
+  readonly streams: Streams;
+  readonly requests: Requests;
+  readonly reads: Reads;
+  readonly months: MonthViews;
+  readonly #monthUpdates: MonthUpdates;
+  #closing = false;
+
+  constructor(
+    readonly endpoint: TimeManagedDataEndpoint,
+    readonly context: PluginContext<StorageConfig>,
+  ) {
+    const { config, clock, log, agendas, settings } = context;
+    const store = (this.store = context.use('store'));
+    this.bus = context.use('bus');
+    this.streams = new Streams({
+      store,
+      config,
+      clock,
+      log,
+      agendas,
+      configured: settings.streams,
+      committed: (stream, commit) => this.#committed(stream, commit),
+      redefined: () => this.#announceCatalog(),
+    });
+    this.requests = new Requests(endpoint, this.streams, context.all('filter'), config, clock);
+    this.reads = new Reads(store);
+    this.months = new MonthViews(store, context);
+    this.#monthUpdates = new MonthUpdates(durationMs(config.month_update_interval), (stream, start) =>
+      this.#announceMonth(stream, start),
+    );
+  }
+
+  async start(): Promise<Storage> {
+    this.bus.serve((call) => this.#handle(call));
+    await this.streams.load();
+    return { streams: () => this.streams.list().map(({ context }) => context) };
+  }
+
+  async close(): Promise<void> {
+    this.#closing = true;
+    await this.streams.settle();
+    await this.#monthUpdates.close();
+  }
+
+  async #handle(call: Call): Promise<unknown> {
+    try {
+      if (this.#closing) throw new TmdError('UNAVAILABLE', 'Storage is shutting down.');
+      if (!Object.hasOwn(OPERATIONS, call.op))
+        throw new TmdError('NOT_FOUND', `Storage has no operation "${call.op}".`);
+      return await OPERATIONS[call.op](this, call as never);
+    } catch (error) {
+      throw TmdError.from(error, this.context.log);
+    }
+  }
+
+  #announceCatalog(): void {
+    const catalog = { streams: this.streams.policies(), topics: [...this.endpoint.handlers.keys()] };
+    this.bus.emit({ type: 'catalog', catalog });
+  }
+
+  #committed(stream: Stream, { changes, epoch }: Commit): void {
+    if (changes.length === 0) return;
+    try {
+      for (const { entry, previous } of changes) {
+        this.#monthUpdates.touch(stream, entry.start_time);
+        if (previous) this.#monthUpdates.touch(stream, previous.start_time);
+      }
+      this.bus.emit({
+        type: 'changes',
+        stream: stream.name,
+        epoch,
+        changes: changes.map((change) => stream.toFeed(change)),
+      });
+    } catch (error) {
+      // The commit stands, so its writers must still hear that it succeeded.
+      this.context.log.error({ err: error, stream: stream.name }, 'changes could not be announced');
+    }
+  }
+
+  async #announceMonth(stream: Stream, start_time: number): Promise<void> {
+    try {
+      const publishable = await this.endpoint.get_publishable({ stream: stream.context, start_time });
+      if (publishable) await this.endpoint.ws_publisher(publishable);
+    } catch (error) {
+      this.context.log.error({ err: error, stream: stream.name }, 'a month could not be announced');
+    }
+  }
+}

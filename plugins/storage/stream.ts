@@ -1,0 +1,104 @@
+import {
+  type AgendaKind,
+  Calendar,
+  type Change,
+  type Entry,
+  type FeedChange,
+  type Identity,
+  isInsider,
+  type LoggedChange,
+  type StreamContext,
+  type StreamDefinition,
+  type StreamRow,
+  TmdError,
+} from '../../core/index.js';
+import { Writer, type WriterHost } from './writer.js';
+
+/** What the store keeps about a stream. */
+export type StreamMeta = {
+  /** The agenda and the zone that its data was filed under. */
+  agenda: string;
+  time_zone: string;
+  /** Present when an admin defined the stream, and not the config or a template. */
+  definition?: StreamDefinition;
+};
+
+export function noSuchStream(name: string): TmdError {
+  return new TmdError('NOT_FOUND', `There is no stream ${JSON.stringify(name.slice(0, 140))}.`);
+}
+
+/** A stream's state in memory: its definition, the head of its log and its writer. */
+export class Stream {
+  readonly writer: Writer;
+  seq = 0;
+  /** Null until the first commit. */
+  meta: StreamMeta | null = null;
+  #defined: { definition: StreamDefinition; context: StreamContext; kind: AgendaKind } | undefined;
+
+  constructor(
+    host: WriterHost,
+    readonly name: string,
+    public epoch: string,
+  ) {
+    this.writer = new Writer(host, this);
+  }
+
+  get isDefined(): boolean {
+    return this.#defined !== undefined;
+  }
+
+  get context(): StreamContext {
+    if (!this.#defined) throw noSuchStream(this.name);
+    return this.#defined.context;
+  }
+
+  get kind(): AgendaKind {
+    if (!this.#defined) throw noSuchStream(this.name);
+    return this.#defined.kind;
+  }
+
+  load({ epoch, seq, meta }: Omit<StreamRow, 'name'>): void {
+    this.epoch = epoch;
+    this.seq = seq;
+    this.meta = meta as StreamMeta | null;
+  }
+
+  define(definition: StreamDefinition | undefined, agendas: ReadonlyMap<string, AgendaKind>): void {
+    if (definition === this.#defined?.definition) return;
+    this.#defined = definition && {
+      definition,
+      context: { ...definition, name: this.name, calendar: Calendar.of(definition.time_zone) },
+      kind: agendas.get(definition.agenda)!,
+    };
+  }
+
+  /** The meta that the next commit has to carry, if the stored one is out of date. */
+  metaToWrite(): StreamMeta | undefined {
+    const { agenda, time_zone } = this.context;
+    const isCurrent = this.meta?.agenda === agenda && this.meta.time_zone === time_zone;
+    return isCurrent ? undefined : { ...this.meta, agenda, time_zone };
+  }
+
+  /** What the reader may see of an entry. */
+  entryFor(who: Identity, entry: Entry): Entry | undefined {
+    if (isInsider(who, entry)) return entry;
+    return entry.state === 'published' ? this.#publicForm(entry) : undefined;
+  }
+
+  toFeed({ seq, op, entry, erased, topic, was }: LoggedChange): FeedChange {
+    const change: Change = erased ? { seq, op, entry, erased } : { seq, op, entry };
+    if (entry.state === 'published') {
+      if (!this.kind.publicForm) return { change, topic };
+      return { change, topic, outside: { ...change, entry: this.#publicForm(entry, erased) } };
+    }
+    if (was !== 'published') return { change, topic, outside: null };
+    // An edit has sent the entry back to the moderators. To everyone else it is gone until they accept it.
+    const gone = this.#publicForm({ ...entry, state: 'published', data: {} }, true);
+    return { change, topic, outside: { seq, op: 'dropped', entry: gone, erased: true } };
+  }
+
+  #publicForm(entry: Entry, erased?: boolean): Entry {
+    const shown = this.kind.publicForm?.(entry) ?? entry;
+    return erased ? { ...shown, data: {} } : shown;
+  }
+}

@@ -1,0 +1,149 @@
+import {
+  ADD_DATA_EVENT_TOPIC,
+  type ChangeOp,
+  type ChangeWrite,
+  DATA_EVENT_CHANGE_TOPIC,
+  DATA_EVENT_DROP_TOPIC,
+  type Day,
+  type Entry,
+  type EntryView,
+  isName,
+  isObject,
+  REJECT_DATA_TOPIC,
+  type StoredEntry,
+  TmdError,
+} from '../../core/index.js';
+import { type Batch, byTime, overlaps } from './batch.js';
+
+const MAX_WRITES = 1000;
+
+/** What the changes of a unit are attributed to. */
+export interface Cause {
+  topic: string;
+  /** The entry that the request is about. */
+  id: string | undefined;
+  request?: string;
+  now: number;
+}
+
+function opOf(before: Entry | undefined, after: Entry | null, topic: string): ChangeOp {
+  if (!after) return topic === REJECT_DATA_TOPIC ? 'rejected' : 'dropped';
+  if (!before) return after.state;
+  return before.state === 'proposed' && after.state === 'published' ? 'published' : 'altered';
+}
+
+/** The topic for a change that an agenda made on the side. */
+function sideTopic(before: StoredEntry | null, after: Entry | null): string {
+  return !after ? DATA_EVENT_DROP_TOPIC : before ? DATA_EVENT_CHANGE_TOPIC : ADD_DATA_EVENT_TOPIC;
+}
+
+/** The writes of one request. Nothing reaches the batch before `apply`, so dropping the unit undoes them. */
+export class Unit {
+  readonly #writes = new Map<string, Entry | null>();
+
+  constructor(
+    private readonly batch: Batch,
+    private readonly maxEntryBytes: number,
+  ) {}
+
+  view(day: Day): EntryView {
+    return {
+      get: (id) => this.get(id),
+      overlapping: (from = day.start_time, to = day.end_time) => this.overlapping(from, to),
+      put: (entry) => this.#write(entry.id, entry),
+      remove: (id) => this.#write(id, null),
+    };
+  }
+
+  /** What this request has put under the id. */
+  written(id: string): Entry | undefined {
+    return this.#writes.get(id) ?? undefined;
+  }
+
+  /** Readers get copies, so that changing one cannot reach another request. */
+  async get(id: string): Promise<Entry | undefined> {
+    if (this.#writes.has(id)) return this.written(id);
+    const stored = isName(id) ? await this.batch.get(id) : null;
+    return stored ? structuredClone(stored.entry) : undefined;
+  }
+
+  async overlapping(from: number, to: number): Promise<Entry[]> {
+    const others = (await this.batch.overlapping(from, to)).filter(
+      ({ entry }) => !this.#writes.has(entry.id),
+    );
+    const own = [...this.#writes.values()]
+      .flatMap((entry) => (entry ? [{ entry, arrival: this.batch.seq + 1, seq: 0 }] : []))
+      .filter((stored) => overlaps(stored, from, to));
+    return structuredClone([...others, ...own].sort(byTime).map(({ entry }) => entry));
+  }
+
+  /** Stages the writes, all or none. Returns the change of the request's own entry, or else the last one. */
+  async apply(cause: Cause): Promise<ChangeWrite | undefined> {
+    const { batch } = this;
+    const changes: ChangeWrite[] = [];
+    for (const [id, after] of this.#writes) {
+      const known = batch.known(id);
+      const before = known === undefined ? await batch.get(id) : known;
+      if (before || after) changes.push(this.#changeOf(before, after, batch.seq + changes.length + 1, cause));
+    }
+    const main = changes.find(({ entry }) => entry.id === cause.id) ?? changes.at(-1);
+    if (main) main.request = cause.request;
+    for (const change of changes) batch.stage(change);
+    return main;
+  }
+
+  #write(id: string, entry: Entry | null): void {
+    if (!isName(id)) throw new Error('An entry needs an id of 1 to 256 characters.');
+    if (this.#writes.size >= MAX_WRITES)
+      throw new Error(`One request may write ${MAX_WRITES} entries at most.`);
+    this.#writes.set(id, entry);
+  }
+
+  #changeOf(before: StoredEntry | null, after: Entry | null, seq: number, cause: Cause): ChangeWrite {
+    const { id, state, ucwid, start_time, end_time, data } = after ?? before!.entry;
+    if (after) this.#check(after);
+    const entry: Entry = {
+      id,
+      state,
+      ucwid,
+      start_time,
+      ...(end_time !== undefined && { end_time }),
+      version: (before?.entry.version ?? 0) + 1,
+      created: before?.entry.created ?? cause.now,
+      updated: cause.now,
+      data: after ? data : {},
+    };
+    const json = JSON.stringify(entry);
+    // A character takes three bytes at most, so most entries need no counting.
+    if (after && json.length * 3 > this.maxEntryBytes && Buffer.byteLength(json) > this.maxEntryBytes) {
+      throw new TmdError(
+        'TOO_LARGE',
+        `An entry may take ${this.maxEntryBytes} bytes (storage.max_entry_bytes).`,
+      );
+    }
+    const topic = id === cause.id ? cause.topic : sideTopic(before, after);
+    return {
+      seq,
+      op: opOf(before?.entry, after, topic),
+      entry,
+      erased: after ? undefined : true,
+      topic,
+      was: before?.entry.state ?? null,
+      json,
+      arrival: before?.arrival ?? seq,
+      previous: before && { start_time: before.entry.start_time, seq: before.seq },
+      request: undefined,
+    };
+  }
+
+  /** An agenda's malformed entry must fail its own request here, and not the whole commit later. */
+  #check({ state, ucwid, start_time, end_time, data }: Entry): void {
+    const { calendar } = this.batch.stream.context;
+    const isTime = (time: number): boolean => calendar.parse(time, 'time') === time;
+    const hasTimes =
+      isTime(start_time) && (end_time === undefined || (isTime(end_time) && end_time > start_time));
+    if (hasTimes && isObject(data) && isName(ucwid) && (state === 'proposed' || state === 'published'))
+      return;
+    throw new Error('An agenda put an entry whose times, state, ucwid or data are malformed.');
+  }
+}

@@ -1,0 +1,21 @@
+import { join } from 'node:path';
+import { definePlugin } from '../../core/index.js';
+import { openStoreFile } from './format.js';
+import { SqliteStore } from './store.js';
+import { WriteThread } from './write-thread.js';
+
+export default definePlugin({
+  name: 'store-sqlite',
+  summary: 'Keeps entries and the change log in `store.db` in the data folder.',
+  provides: ['store'],
+  async setup({ settings, provide, onClose, readiness }) {
+    const file = join(settings.data_dir, 'store.db');
+    const db = openStoreFile(file);
+    onClose(() => db.close());
+    const writer = new WriteThread(file);
+    onClose(() => writer.close());
+    await writer.started();
+    readiness(() => writer.failure && `The store cannot write: ${writer.failure.message}.`);
+    provide('store', new SqliteStore(db, writer));
+  },
+});

@@ -1,0 +1,139 @@
+import type { Database } from 'better-sqlite3';
+import { LAST_SEQ, position, spanOf } from './format.js';
+import type { ChangeRow, CommitOrder, Order } from './messages.js';
+
+/** Rows of a removed stream that go in one step, so that commits get their turn in between. */
+const PURGE_ROWS = 2000;
+
+export interface Writes {
+  /** Carries all the orders out in one synced transaction. */
+  apply(orders: Order[]): void;
+  /** Deletes some data of removed streams. Returns whether there may be more. */
+  purge(): boolean;
+}
+
+export function prepareWrites(db: Database): Writes {
+  const at = position('?', '?');
+  const head = db.prepare<[string], { id: number; seq: number; epoch: string }>(
+    'SELECT id, seq, epoch FROM streams WHERE name = ?',
+  );
+  const addStream = db.prepare('INSERT INTO streams (name, epoch, seq) VALUES (?, ?, 0)');
+  const advance = db.prepare('UPDATE streams SET seq = ?, meta = coalesce(?, meta) WHERE id = ?');
+  const unname = db.prepare('UPDATE streams SET name = NULL, meta = NULL WHERE name = ?');
+  const addEntry = db.prepare('INSERT INTO entries VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)');
+  const removeEntry = db.prepare('DELETE FROM entries WHERE stream = ? AND start_time = ? AND arrival = ?');
+  const addChange = db.prepare(`INSERT INTO changes VALUES (${at}, ?, ?, ?, ?, ?, ?, ?, ?)`);
+  const erase = db
+    .prepare<[number, number], number | null>(
+      `UPDATE changes SET erased = 1, entry = json_set(entry, '$.data', json('{}')) WHERE position = ${at} RETURNING previous`,
+    )
+    .pluck();
+  const oldest = db
+    .prepare<number[], [seq: number, time: number]>(
+      `SELECT position & ${LAST_SEQ}, time FROM changes WHERE position BETWEEN ${at} AND ${at} ORDER BY position LIMIT ?`,
+    )
+    .raw();
+  const forget = db.prepare(`DELETE FROM changes WHERE position BETWEEN ${at} AND ${at}`);
+  const count = db.prepare(
+    'INSERT INTO days VALUES (?, ?, ?) ON CONFLICT DO UPDATE SET count = count + excluded.count',
+  );
+  const setRecord = db.prepare(
+    'INSERT INTO records VALUES (?, ?, ?) ON CONFLICT DO UPDATE SET value = excluded.value',
+  );
+  const removeRecord = db.prepare('DELETE FROM records WHERE stream = ? AND key = ?');
+  const unnamed = db.prepare<[], number>('SELECT id FROM streams WHERE name IS NULL').pluck();
+  const purgeSteps = [
+    'DELETE FROM entries WHERE stream = :id',
+    `DELETE FROM changes WHERE position BETWEEN ${position(':id', '0')} AND ${position(':id', `${LAST_SEQ}`)}`,
+    'DELETE FROM records WHERE stream = :id',
+    'DELETE FROM days WHERE stream = :id',
+    'DELETE FROM streams WHERE id = :id',
+  ].map((sql) => db.prepare(`${sql} LIMIT ${PURGE_ROWS}`));
+
+  function applyChange(stream: number, row: ChangeRow): void {
+    const [
+      seq,
+      op,
+      topic,
+      was,
+      erased,
+      request,
+      time,
+      json,
+      id,
+      start,
+      end,
+      proposer,
+      arrival,
+      oldStart,
+      oldSeq,
+    ] = row;
+    if (oldStart !== null) removeEntry.run(stream, oldStart, arrival);
+    if (erased) {
+      for (let earlier = oldSeq ?? undefined; earlier !== undefined;)
+        earlier = erase.get(stream, earlier) ?? undefined;
+    } else {
+      addEntry.run(
+        stream,
+        start,
+        arrival,
+        id,
+        seq,
+        proposer,
+        end,
+        end === null ? null : spanOf(end - start),
+        json,
+      );
+    }
+    addChange.run(stream, seq, op, topic, was, erased, oldSeq, request && `${stream} ${request}`, time, json);
+  }
+
+  /** Forgets more than a commit adds, so that a long log shrinks, but never so much that the commit is slow. */
+  function trimLog(stream: number, { trim, changes }: CommitOrder): void {
+    let last = 0;
+    for (const [seq, time] of oldest.iterate(stream, 0, stream, trim.seq, 2 * changes.length + 1000)) {
+      if (time > trim.time) break;
+      last = seq;
+    }
+    if (last > 0) forget.run(stream, 0, stream, last);
+  }
+
+  function commit(order: CommitOrder): void {
+    if (!head.get(order.stream)) addStream.run(order.stream, order.epoch);
+    const { id, seq, epoch } = head.get(order.stream)!;
+    if (seq !== order.after || epoch !== order.epoch)
+      throw new Error('another writer has changed the stream');
+    for (const row of order.changes) applyChange(id, row);
+    for (const [date, delta] of order.counts) count.run(id, date, delta);
+    for (const [key, value] of order.records) {
+      if (value) setRecord.run(id, key, value);
+      else removeRecord.run(id, key);
+    }
+    advance.run(seq + order.changes.length, order.meta ? JSON.stringify(order.meta) : null, id);
+    if (order.trim.seq > 0) trimLog(id, order);
+  }
+
+  const apply = db.transaction((orders: Order[]) => {
+    for (const order of orders) {
+      if (order.type === 'commit') {
+        commit(order);
+      } else {
+        unname.run(order.stream);
+        addStream.run(order.stream, order.epoch);
+      }
+    }
+  });
+
+  const purge = db.transaction((id: number) =>
+    purgeSteps.every((step) => step.run({ id }).changes < PURGE_ROWS),
+  );
+
+  return {
+    apply: (orders) => apply.immediate(orders),
+    purge() {
+      const id = unnamed.get();
+      if (id !== undefined) purge.immediate(id);
+      return id !== undefined;
+    },
+  };
+}
