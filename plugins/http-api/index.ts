@@ -1,0 +1,37 @@
+import swagger from '@fastify/swagger';
+import { definePlugin, VERSION } from '../../core/index.js';
+import { ENTRY_ROUTES } from './entry-routes.js';
+import { mountRoutes } from './mount.js';
+import { STREAM_ROUTES } from './stream-routes.js';
+import { TRANSFER_ROUTES } from './transfer-routes.js';
+
+export default definePlugin({
+  name: 'http-api',
+  summary: 'The HTTP routes under `/v1`, described at `/openapi.json`.',
+  needs: ['relay', 'bus?'],
+  async setup({ app: parent, use, all }) {
+    const [bus] = all('bus');
+    // In a scope of its own, so that a host application's OpenAPI document stays the host's.
+    await parent.register(async (app) => {
+      await app.register(swagger, {
+        decorator: 'tmdOpenApi',
+        openapi: {
+          openapi: '3.1.0',
+          info: { title: 'time-managed-data', version: VERSION },
+          components: {
+            securitySchemes: {
+              token: { type: 'http', scheme: 'bearer' },
+              ucwid: { type: 'apiKey', in: 'header', name: 'X-Ucwid' },
+            },
+          },
+          security: [{}, { token: [] }, { ucwid: [] }],
+        },
+      });
+      if (bus)
+        await mountRoutes(app, [...STREAM_ROUTES, ...ENTRY_ROUTES, ...TRANSFER_ROUTES], use('relay'), bus);
+      app.get('/openapi.json', { schema: { hide: true } }, async () =>
+        app.getDecorator<() => object>('tmdOpenApi')(),
+      );
+    });
+  },
+});

@@ -1,0 +1,68 @@
+import { Readable } from 'node:stream';
+import { createGunzip } from 'node:zlib';
+import type { FastifyRequest } from 'fastify';
+import { type Body, TmdError } from '../../core/index.js';
+import { type Route, STREAM } from './route.js';
+import { COUNT, list, object, TEXT, TIME_IN } from './shapes.js';
+
+/** The request's bytes, unpacked. Stopping early leaves the connection open, so that the error can be sent. */
+async function* bodyOf({ raw, headers }: FastifyRequest): Body {
+  const encoding = headers['content-encoding']?.toLowerCase() ?? 'identity';
+  if (encoding !== 'identity' && encoding !== 'gzip')
+    throw new TmdError('INVALID', 'Content-Encoding: must be gzip.');
+  const gunzip = encoding === 'gzip' ? raw.pipe(createGunzip()) : undefined;
+  raw.once('error', (error) => gunzip?.destroy(error));
+  try {
+    yield* gunzip ?? raw.iterator({ destroyOnReturn: false });
+  } catch (error) {
+    throw new TmdError('INVALID', `The body could not be read: ${(error as Error).message}.`);
+  } finally {
+    raw.unpipe().resume();
+  }
+}
+
+export const TRANSFER_ROUTES: Route[] = [
+  {
+    method: 'POST',
+    url: `${STREAM}/import`,
+    summary: 'Import a file (admin)',
+    query: { format: { ...TEXT, description: 'Wins over the content type.' } },
+    openQuery: true,
+    upload: ['application/x-ndjson', 'text/csv'],
+    responses: {
+      200: object({
+        imported: COUNT,
+        replaced: COUNT,
+        unchanged: COUNT,
+        rejected: list(object({ line: COUNT, message: TEXT })),
+        rejected_count: COUNT,
+      }),
+    },
+    handle({ call, request, query }) {
+      const { format, ...options } = query as Record<string, string>;
+      return call('import', {
+        format,
+        content_type: request.headers['content-type'],
+        options,
+        body: bodyOf(request),
+      });
+    },
+  },
+  {
+    method: 'GET',
+    url: `${STREAM}/export`,
+    summary: 'Export a stream as a file (admin)',
+    query: { format: { ...TEXT, description: '`ndjson` by default.' }, from: TIME_IN, to: TIME_IN },
+    openQuery: true,
+    responses: { 200: TEXT },
+    async handle({ call, query, reply }) {
+      const { format, ...options } = query as Record<string, string>;
+      const { content_type, file_name, count, body } = await call('export', { format, options });
+      reply
+        .type(content_type)
+        .header('content-disposition', `attachment; filename*=UTF-8''${encodeURIComponent(file_name)}`);
+      if (count !== undefined) reply.header('x-total-count', count);
+      return Readable.from(body, { objectMode: false });
+    },
+  },
+];

@@ -1,0 +1,126 @@
+import { type Bus, type Credentials, type Grant, TmdError } from '../../core/index.js';
+import { Channel, channelKey, type Subscription } from './channel.js';
+import type { Connection } from './connection.js';
+import { FanOut } from './fan-out.js';
+import { Feed } from './feed.js';
+import { encode } from './json.js';
+import type { Outbox } from './outbox.js';
+import { Presence } from './presence.js';
+import type { Rules } from './rules.js';
+
+/** Who is subscribed to what. Channels and feeds exist for as long as someone needs them. */
+export class Hub {
+  readonly channels = new Map<string, Channel>();
+  /** By stream. */
+  readonly feeds = new Map<string, Feed>();
+  readonly presence: Presence;
+  readonly fanOut: FanOut;
+  readonly #feedOf = new Map<Subscription, Feed>();
+
+  constructor(
+    private readonly rules: Rules,
+    private readonly outbox: Outbox,
+    private readonly bus: Bus | undefined,
+  ) {
+    this.presence = new Presence(outbox);
+    this.fanOut = new FanOut(rules, outbox, this.channels);
+  }
+
+  /** Registers a subscription, in place of any that the connection has there. It gets nothing until `join`. */
+  open(
+    connection: Connection,
+    topic: string,
+    path: string,
+    who: Grant,
+    credentials?: Credentials,
+  ): Subscription {
+    const key = channelKey(topic, path);
+    const channel = this.channels.get(key) ?? new Channel(key, topic, path);
+    const subscription = { connection, channel, who, credentials };
+    const kind = this.rules.kindOf(topic);
+    this.channels.set(key, channel);
+    channel.subscribers++;
+    if (kind === 'presence') this.presence.count(subscription, 1);
+    else if (kind !== 'plain') this.#follow(subscription);
+    const replaced = connection.subscriptions.get(key);
+    if (replaced) this.end(replaced);
+    connection.subscriptions.set(key, subscription);
+    return subscription;
+  }
+
+  isOpen(subscription: Subscription): boolean {
+    return subscription.connection.subscriptions.get(subscription.channel.key) === subscription;
+  }
+
+  feedOf(subscription: Subscription): Feed | undefined {
+    return this.#feedOf.get(subscription);
+  }
+
+  join(subscription: Subscription): void {
+    if (!this.isOpen(subscription)) return;
+    this.outbox.endRun();
+    subscription.channel.members.add(subscription);
+  }
+
+  /** The subscriber is told of an `error`. */
+  end(subscription: Subscription, error?: TmdError): void {
+    if (!this.isOpen(subscription)) return;
+    const { connection, channel } = subscription;
+    this.outbox.endRun();
+    connection.subscriptions.delete(channel.key);
+    channel.members.delete(subscription);
+    if (--channel.subscribers === 0) this.channels.delete(channel.key);
+    if (this.rules.kindOf(channel.topic) === 'presence') this.presence.count(subscription, -1);
+    const feed = this.#feedOf.get(subscription);
+    this.#feedOf.delete(subscription);
+    if (feed && --feed.users === 0) this.feeds.delete(feed.stream);
+    if (error)
+      connection.send(
+        encode({ _ps_op: 'unsub', topic: channel.topic, _m_path: channel.path, state: 'ERR', error }),
+      );
+  }
+
+  /** Checks a subscription again, as the given caller, and ends it if it is no longer allowed. */
+  review(subscription: Subscription, who: Grant = subscription.who): void {
+    const { topic, path } = subscription.channel;
+    try {
+      this.rules.requireReader(who, topic, path);
+    } catch (error) {
+      return this.end(subscription, error as TmdError);
+    }
+    if (
+      who.ucwid !== subscription.who.ucwid &&
+      this.isOpen(subscription) &&
+      this.rules.kindOf(topic) === 'presence'
+    ) {
+      this.presence.count(subscription, -1);
+      this.presence.count({ ...subscription, who }, 1);
+    }
+    subscription.who = who;
+  }
+
+  /** Ends every subscription that follows the stream. */
+  breakFeed(stream: string, error: TmdError): void {
+    for (const [subscription, feed] of this.#feedOf)
+      if (feed.stream === stream) this.end(subscription, error);
+  }
+
+  publish(topic: string, path: string, text: () => string): void {
+    const channel = this.channels.get(channelKey(topic, path));
+    if (channel) this.outbox.broadcast(channel, text());
+  }
+
+  #follow(subscription: Subscription): void {
+    const { path } = subscription.channel;
+    // A feed that has been given up may still have a read under way. Its successor alone may deliver.
+    const feed: Feed =
+      this.feeds.get(path) ??
+      new Feed(this.bus!, path, {
+        deliver: (changes) => this.feeds.get(path) === feed && this.fanOut.deliver(path, changes),
+        broken: (error) => this.feeds.get(path) === feed && this.breakFeed(path, error),
+      });
+    feed.users++;
+    this.feeds.set(path, feed);
+    this.#feedOf.set(subscription, feed);
+  }
+}

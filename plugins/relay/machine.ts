@@ -1,0 +1,203 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { LRUCache } from 'lru-cache';
+import {
+  type Bus,
+  type BusEvent,
+  CLOSE_CODES,
+  type Credentials,
+  durationMs,
+  type Fields,
+  type Grant,
+  type Identity,
+  type MaybePromise,
+  type Peer,
+  type PluginContext,
+  type Relay,
+  type Result,
+  TmdError,
+  type Wire,
+} from '../../core/index.js';
+import { Callers, withoutSecrets } from './callers.js';
+import { channelKey } from './channel.js';
+import type { RelayConfig } from './config.js';
+import { Connection, type ConnectionHost } from './connection.js';
+import { Exchange } from './dispatch.js';
+import { Hub } from './hub.js';
+import { encode, requireDepth } from './json.js';
+import { Outbox } from './outbox.js';
+import { Publisher } from './publish.js';
+import { type Allowance, rateLimiter } from './rate-limit.js';
+import { RecentWindows } from './recent.js';
+import { Rules } from './rules.js';
+import type { Publication, TimeManagedData } from './time-managed-data.js';
+
+const SAVE_INTERVAL_MS = 1000;
+const TRACKED_ADDRESSES = 100_000;
+/** At a stop: how long requests have to finish, and then how long clients have to hang up. */
+const FINISH_MS = 3000;
+const HANG_UP_MS = 1000;
+
+/** The parts behind `TimeManagedData`, and the service that transports use. */
+export class Machine implements Relay, ConnectionHost {
+  readonly config: RelayConfig;
+  readonly maxFrameBytes: number;
+  readonly recentMs: number;
+  readonly bus: Bus | undefined;
+  readonly outbox = new Outbox();
+  readonly rules: Rules;
+  readonly hub: Hub;
+  readonly recent: RecentWindows;
+  readonly callers: Callers;
+  readonly publisher = new Publisher(this);
+  readonly #connections = new Set<Connection>();
+  readonly #addresses = new LRUCache<string, Allowance>({
+    maxSize: TRACKED_ADDRESSES,
+    sizeCalculation: () => 1,
+  });
+  readonly #spend: (allowance: Allowance) => void;
+  readonly #timers: NodeJS.Timeout[] = [];
+  #accepted = 0;
+  #stopping = false;
+
+  constructor(
+    readonly relay: TimeManagedData,
+    readonly context: PluginContext<RelayConfig>,
+  ) {
+    const config = (this.config = context.config);
+    const session = context.use('session');
+    this.maxFrameBytes = config.max_frame_bytes;
+    this.recentMs = durationMs(config.recent.max_age);
+    [this.bus] = context.all('bus');
+    this.rules = new Rules(config, session.trusting);
+    this.hub = new Hub(this.rules, this.outbox, this.bus);
+    this.recent = new RecentWindows(config.recent, this.recentMs, context.use('kv').open('recent'));
+    this.callers = new Callers(session, context.clock);
+    this.#spend = rateLimiter(config.rate_limit);
+  }
+
+  start(): void {
+    this.rules.adopt(this.bus?.catalog());
+    this.bus?.listen((event) => this.#hear(event));
+    this.#timers.push(
+      setInterval(() => this.#heartbeat(), durationMs(this.config.heartbeat)).unref(),
+      setInterval(() => this.guard(() => this.#keepHouse()), SAVE_INTERVAL_MS).unref(),
+    );
+  }
+
+  /** Answers what is under way, then closes every connection. */
+  async stop(): Promise<void> {
+    this.#stopping = true;
+    this.#timers.forEach(clearInterval);
+    await this.#waitWhile(() => [...this.#connections].some(({ isBusy }) => isBusy), FINISH_MS);
+    this.outbox.flush();
+    for (const connection of this.#connections)
+      connection.close(CLOSE_CODES.shutting_down, 'The server is stopping.', HANG_UP_MS);
+    await this.#waitWhile(() => this.#connections.size > 0, 2 * HANG_UP_MS);
+  }
+
+  accept(wire: Wire, credentials: Credentials): Peer {
+    const connection = new Connection(this, wire, ++this.#accepted, credentials);
+    this.#connections.add(connection);
+    if (this.#stopping) {
+      connection.close(CLOSE_CODES.shutting_down, 'The server is stopping.', HANG_UP_MS);
+    } else if (this.#connections.size > this.config.max_connections) {
+      connection.close(CLOSE_CODES.server_full, 'The server is full (relay.max_connections).', HANG_UP_MS);
+    }
+    return connection;
+  }
+
+  handle(connection: Connection, text: string): Promise<void> {
+    return new Exchange(this, connection, text).run();
+  }
+
+  closed(connection: Connection): void {
+    this.#connections.delete(connection);
+    for (const subscription of connection.subscriptions.values()) this.hub.end(subscription);
+  }
+
+  admitMessage(allowance: Allowance): void {
+    if (this.#stopping) throw new TmdError('UNAVAILABLE', 'The server is stopping.');
+    this.#spend(allowance);
+  }
+
+  async admit(credentials: Credentials, address: string): Promise<Grant> {
+    const allowance = this.#addresses.get(address) ?? { refilled: 0 };
+    this.#addresses.set(address, allowance);
+    this.admitMessage(allowance);
+    return this.callers.identify(credentials);
+  }
+
+  async request(who: Identity, topic: string, stream: string, message: Fields): Promise<Result<'request'>> {
+    requireDepth(message, this.config.max_depth);
+    const publication = withoutSecrets({
+      ...message,
+      topic: this.rules.wireName(topic),
+      _m_path: stream,
+    }) as Publication;
+    return (await this.publisher.data(who, publication, JSON.stringify(message).length)).answer;
+  }
+
+  /** Identifies the connection's subscribers afresh, and ends the subscriptions that they may no longer have. */
+  async recheck(connection: Connection): Promise<void> {
+    for (const subscription of [...connection.subscriptions.values()]) {
+      try {
+        this.hub.review(subscription, await this.callers.of(connection, subscription.credentials));
+      } catch (error) {
+        this.hub.end(subscription, TmdError.from(error, this.context.log));
+      }
+    }
+  }
+
+  /** Runs an overridable method whose failure must not undo what has been done already. */
+  guard(hook: () => MaybePromise<unknown>): void {
+    try {
+      const result = hook();
+      if (result instanceof Promise) result.catch((error) => this.#logHook(error));
+    } catch (error) {
+      this.#logHook(error);
+    }
+  }
+
+  #logHook(error: unknown): void {
+    this.context.log.error({ err: error }, 'a method of the relay failed');
+  }
+
+  #hear(event: BusEvent): void {
+    const { hub, rules } = this;
+    switch (event.type) {
+      case 'changes':
+        return hub.feeds.get(event.stream)?.take(event.epoch, event.changes);
+      case 'notice': {
+        const topic = rules.wireName(event.topic);
+        return hub.publish(topic, event.stream, () =>
+          encode({ ...event.message, topic, _m_path: event.stream }),
+        );
+      }
+      case 'removed':
+        this.recent.removeByPrefix(channelKey('', event.stream));
+        return hub.breakFeed(event.stream, new TmdError('HISTORY_GONE', 'The stream has been removed.'));
+      case 'catalog':
+        rules.adopt(this.bus!.catalog());
+        for (const { subscriptions } of this.#connections)
+          subscriptions.forEach((subscription) => hub.review(subscription));
+        return;
+      case 'resync':
+        // A feed that cannot be read now is read again at the next resync.
+        for (const feed of hub.feeds.values()) feed.sync().catch(() => {});
+    }
+  }
+
+  #heartbeat(): void {
+    for (const connection of this.#connections) connection.heartbeat();
+  }
+
+  async #keepHouse(): Promise<void> {
+    await this.relay.remove_old_messages(this.context.clock() - this.recentMs);
+    if (!this.recent.isSaved) await this.relay.serialize();
+  }
+
+  async #waitWhile(condition: () => boolean, ms: number): Promise<void> {
+    for (const deadline = performance.now() + ms; condition() && performance.now() < deadline;)
+      await sleep(5);
+  }
+}

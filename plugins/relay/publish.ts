@@ -1,0 +1,108 @@
+import {
+  ADD_DATA_EVENT_TOPIC,
+  type DataRequest,
+  type Fields,
+  type Identity,
+  isName,
+  isObject,
+  requireRole,
+  type Result,
+  TmdError,
+} from '../../core/index.js';
+import { channelKey } from './channel.js';
+import { encode } from './json.js';
+import type { Machine } from './machine.js';
+import type { Publication } from './time-managed-data.js';
+
+/** Requests of all connections that may be with storage at once. */
+const MAX_BYTES_UNDER_WAY = 64 << 20;
+
+/** The answer is wrapped so that a caller can wait for the handing over, and not for the commit. */
+export interface Handover {
+  answer: Promise<Result<'request'>>;
+}
+
+function optionalName(value: unknown, field: string): string | undefined {
+  if (value == null) return undefined;
+  if (isName(value) || (typeof value === 'number' && field === 'request_id')) return String(value);
+  throw new TmdError('INVALID', `${field}: must be text of 1 to 256 characters.`);
+}
+
+/** Takes publications where they belong: plain ones to their subscribers, data requests to storage. */
+export class Publisher {
+  #bytesUnderWay = 0;
+
+  constructor(private readonly machine: Machine) {}
+
+  async plain(who: Identity, message: Publication): Promise<void> {
+    const { rules, relay, hub, recent, context } = this.machine;
+    const { topic, _m_path: path } = message;
+    rules.requirePublisher(who, topic, path);
+    if (await relay.app_publication_pre_fan_response(topic, message, who)) throw this.#blocked();
+    const text = encode(message);
+    recent.add(channelKey(topic, path), text, context.clock());
+    hub.publish(topic, path, () => text);
+    this.machine.guard(() => relay.app_subscription_handler(topic, message));
+  }
+
+  async data(who: Identity, message: Publication, bytes: number): Promise<Handover> {
+    const { rules, relay, hub, bus } = this.machine;
+    const { topic, _m_path: stream } = message;
+    const policy = rules.requireStream(stream);
+    requireRole(who, policy.access.write, `write to "${stream}"`);
+    message.ucwid = who.ucwid;
+    if (await relay.app_publication_pre_fan_response(topic, message, who)) throw this.#blocked();
+    const args = this.#toRequest(message);
+    if (this.#bytesUnderWay > MAX_BYTES_UNDER_WAY) {
+      throw new TmdError('UNAVAILABLE', 'Too many requests are waiting for storage. Try again shortly.');
+    }
+    if (policy.optimistic) {
+      const { request_id, ...shown } = message;
+      hub.publish(topic, stream, () => encode(shown));
+    }
+    return {
+      answer: this.#await(
+        bus!.call({ op: 'request', stream, who: { ucwid: who.ucwid, role: who.role }, args }),
+        message,
+        bytes,
+      ),
+    };
+  }
+
+  async #await(answer: Handover['answer'], message: Publication, bytes: number): Handover['answer'] {
+    this.#bytesUnderWay += bytes;
+    try {
+      const result = await answer;
+      this.machine.guard(() => this.machine.relay.app_subscription_handler(message.topic, message));
+      return result;
+    } finally {
+      this.#bytesUnderWay -= bytes;
+    }
+  }
+
+  #toRequest(message: Publication): DataRequest {
+    const { rules, relay, context } = this.machine;
+    const topic = rules.defaultName(message.topic);
+    const { version } = message;
+    const slot_req: unknown = message.slot_req ?? (topic === ADD_DATA_EVENT_TOPIC ? undefined : {});
+    if (!isObject(slot_req))
+      throw new TmdError('INVALID', "slot_req: must be an object with the entry's fields.");
+    if (version != null && !Number.isSafeInteger(version))
+      throw new TmdError('INVALID', 'version: must be a whole number.');
+    message._tracking ??= slot_req._tracking;
+    if (topic === ADD_DATA_EVENT_TOPIC)
+      message._tracking = relay.app_generate_tracking(message) ?? message._tracking;
+    return {
+      topic,
+      _tracking: optionalName(message._tracking, '_tracking'),
+      request_id: optionalName(message.request_id, 'request_id'),
+      version: (version as number | null) ?? undefined,
+      slot_req: slot_req as Fields,
+      received: context.clock(),
+    };
+  }
+
+  #blocked(): TmdError {
+    return new TmdError('FORBIDDEN', 'The server blocked this publication.');
+  }
+}
