@@ -24,6 +24,10 @@ export { changeFor, hasRole, isInsider, requireRole, ROLES, type FeedChange } fr
 export { readStream } from './config/streams.js';
 export { withDeadline } from './deadline.js';
 export { credentialsOf } from './http.js';
+export { readLines } from './input/lines.js';
+export { INPUT_OPTIONS, type BadLine, type InputOptions } from './input/options.js';
+export { readTable } from './input/table.js';
+export { readTime } from './input/time.js';
 export { matchStream, trackingId } from './names.js';
 export { validate } from './schema.js';
 export { isLoopback } from './site-guard.js';

@@ -1,5 +1,5 @@
 #!/usr/bin/env node
-import { Command, CommanderError, InvalidArgumentError } from 'commander';
+import { Command, CommanderError, InvalidArgumentError, Option } from 'commander';
 import { VERSION } from '../version.js';
 
 const EXIT_FAILED = 1;
@@ -28,6 +28,28 @@ function configured(name: string, description: string): Command {
     .option('-d, --data-dir <folder>', 'the data folder, in place of the one in the config');
 }
 
+/** A command that works through a server. */
+function connected(name: string, description: string): Command {
+  return configured(name, description)
+    .option('--url <address>', 'the server (default: the one on the data folder, started if need be)')
+    .option('--token <token>', 'its admin token; or set TMD_ADMIN_TOKEN');
+}
+
+/** The flags of `tmd import` that are the server's options, with `_` for `-`. */
+const READER_FLAGS = {
+  '--format <name>': 'ndjson or csv (default: by the extension)',
+  '--encoding <name>': 'such as windows-1252 (default: UTF-8 or UTF-16)',
+  '--delimiter <character>': 'what separates cells, or "tab" (default: detected)',
+  '--date-order <order>': 'dmy, mdy or ymd, for dates such as 01/02/2027',
+  '--precision <unit>': 's, ms, us or ns, for epoch numbers (default: ms)',
+  '--time-column <name>': 'the column or key with the time',
+  '--end-column <name>': 'the one with the end time, or "none"',
+  '--user-column <name>': 'the one with the user, or "none"',
+  '--text-column <name>': 'the one with the text, or "none"',
+  '--id-column <name>': 'the one with the id, or "none"',
+  '--default-user <name>': 'the user of rows that have none',
+};
+
 // Each command loads its own code, so that help is instant.
 
 configured('start', 'run the server')
@@ -50,6 +72,32 @@ program
   .description("list the built-in plugins and presets, or show one plugin's options")
   .argument('[name]', 'a built-in name, a package or a path')
   .action(async (name) => (await import('./inspect.js')).plugins(name));
+
+const readerOptions = Object.entries(READER_FLAGS).map(([flag, about]) => new Option(flag, about));
+const importCommand = connected(
+  'import',
+  'add the rows of a file to a stream; exits with 1 if any is rejected',
+)
+  .argument('<stream>', 'the name of the stream')
+  .argument('<file>', 'the file, which may be gzipped; - is standard input')
+  .action(async (stream, file, flags) => {
+    const options = readerOptions.map((option) => [
+      option.name().replaceAll('-', '_'),
+      flags[option.attributeName()],
+    ]);
+    const { importFile } = await import('./import.js');
+    if (!(await importFile(stream, file, flags, Object.fromEntries(options)))) process.exitCode = EXIT_FAILED;
+  });
+for (const option of readerOptions) importCommand.addOption(option);
+
+connected('export', "write a stream's entries to a file")
+  .argument('<stream>', 'the name of the stream')
+  .option('-o, --output <file>', 'the file, gzipped if it ends in .gz (default: standard output)')
+  .option('--format <name>', 'ndjson or csv (default: by the extension, else ndjson)')
+  .option('--from <time>', 'the start, such as 2027-03 or 2027-03-14T09:30')
+  .option('--to <time>', 'the end, which is not included')
+  .option('--state <state>', 'published, proposed or all (default: all)')
+  .action(async (stream, flags) => (await import('./export.js')).exportFile(stream, flags));
 
 try {
   await program.parseAsync();

@@ -52,7 +52,12 @@ export const TRANSFER_ROUTES: Route[] = [
     method: 'GET',
     url: `${STREAM}/export`,
     summary: 'Export a stream as a file (admin)',
-    query: { format: { ...TEXT, description: '`ndjson` by default.' }, from: TIME_IN, to: TIME_IN },
+    query: {
+      format: { ...TEXT, description: '`ndjson` by default.' },
+      from: TIME_IN,
+      to: TIME_IN,
+      state: { enum: ['all', 'published', 'proposed'], description: '`all` by default.' },
+    },
     openQuery: true,
     responses: { 200: TEXT },
     async handle({ call, query, reply }) {

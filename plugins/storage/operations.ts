@@ -1,6 +1,8 @@
 import { type Call, hasRole, type Operation, requireRole, type Result, TmdError } from '../../core/index.js';
 import type { Engine } from './engine.js';
 import { describeStream, requireReader } from './reads.js';
+import { exportEntries } from './transfer/export.js';
+import { importEntries } from './transfer/import.js';
 
 type Handlers = { [Op in Operation]: (engine: Engine, call: Call<Op>) => Promise<Result<Op>> };
 
@@ -11,6 +13,8 @@ export const OPERATIONS: Handlers = {
   get_entry: ({ reads, streams }, { who, stream, args }) => reads.entry(who, streams.get(stream), args.id),
   list_entries: ({ reads, streams }, { who, stream, args }) => reads.entries(who, streams.get(stream), args),
   list_changes: ({ reads, streams }, { who, stream, args }) => reads.changes(who, streams.get(stream), args),
+  import: importEntries,
+  export: exportEntries,
 
   async list_streams({ streams }, { who }) {
     const readable = streams.list().filter(({ context }) => hasRole(who, context.access.read));
@@ -53,4 +57,4 @@ export const OPERATIONS: Handlers = {
       endpoint.time_element.get_month_of_request({ stream: stream.context, start_time }),
     );
   },
-} as Handlers;
+};

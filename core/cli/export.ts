@@ -1,0 +1,84 @@
+import { createWriteStream, existsSync, realpathSync, renameSync, rmSync, statSync } from 'node:fs';
+import { pipeline } from 'node:stream/promises';
+import { createGzip } from 'node:zlib';
+import { StartError } from '../errors.js';
+import { type AdminApi, streamPath } from './admin-api.js';
+import { fileError, formatOf, isGzipName } from './files.js';
+import { clearProgress, withProgress } from './progress.js';
+import { type ServerFlags, withServer } from './reach.js';
+
+export interface ExportFlags extends ServerFlags {
+  output?: string;
+  format?: string;
+  from?: string;
+  to?: string;
+  state?: string;
+}
+
+async function* download(response: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
+  try {
+    yield* response;
+  } catch {
+    throw new StartError('The server broke the export off, so it is not complete. Its log has the cause.');
+  }
+}
+
+/** A file takes its name only when it is whole, so a failed export leaves the last one as it was. */
+async function save(chunks: AsyncIterable<Buffer>, file: string): Promise<void> {
+  const existing = existsSync(file) ? statSync(file) : undefined;
+  // A device or a pipe cannot be replaced.
+  const draft = existing?.isFile() === false ? undefined : `${existing ? realpathSync(file) : file}.part`;
+  try {
+    const target = createWriteStream(draft ?? file, { mode: existing?.mode, flush: draft !== undefined });
+    await (isGzipName(file) ? pipeline(chunks, createGzip(), target) : pipeline(chunks, target));
+    if (draft) renameSync(draft, draft.slice(0, -'.part'.length));
+  } catch (error) {
+    if (draft && existsSync(draft)) rmSync(draft);
+    throw error instanceof StartError ? error : fileError(file, 'written', error);
+  }
+}
+
+async function print(chunks: AsyncIterable<Buffer>): Promise<void> {
+  try {
+    await pipeline(chunks, process.stdout, { end: false });
+  } catch (error) {
+    // A reader such as `head` has had enough.
+    if ((error as NodeJS.ErrnoException).code === 'EPIPE') return;
+    throw error instanceof StartError ? error : fileError('The output', 'written', error);
+  }
+}
+
+/** About how many lines an export has: the published entries are counted by month. */
+async function expectedLines(
+  api: AdminApi,
+  stream: string,
+  { from, to }: ExportFlags,
+): Promise<number | undefined> {
+  if (!process.stderr.isTTY || from || to) return undefined;
+  const { months } = await api.json<{ months: { count: number }[] }>('GET', streamPath(stream, 'months'));
+  return months.reduce((sum, { count }) => sum + count, 0);
+}
+
+export async function exportFile(stream: string, flags: ExportFlags): Promise<void> {
+  const file = flags.output === '-' ? undefined : flags.output;
+  const { from, to, state, format = file && formatOf(file) } = flags;
+  await withServer(flags, async (api) => {
+    const total = await expectedLines(api, stream, flags);
+    const response = await api.open('GET', streamPath(stream, 'export'), {
+      query: { format, from, to, state },
+    });
+    const chunks = download(response);
+    const shown = withProgress(chunks, {
+      total,
+      measure: (chunk) => chunk.toString('latin1').split('\n').length - 1,
+      describe: (done) => `${done} lines`,
+    });
+    try {
+      await (file ? save(shown, file) : print(process.stdout.isTTY ? chunks : shown));
+    } finally {
+      response.destroy();
+      clearProgress();
+    }
+  });
+  if (file) console.error(`Wrote ${file}.`);
+}

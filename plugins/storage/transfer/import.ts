@@ -1,0 +1,150 @@
+import { createHash } from 'node:crypto';
+import {
+  ADD_DATA_EVENT_TOPIC,
+  type BadLine,
+  type Call,
+  DATA_EVENT_CHANGE_TOPIC,
+  type Entry,
+  type Fields,
+  type ImportReport,
+  requireRole,
+  TmdError,
+  validate,
+} from '../../../core/index.js';
+import type { Batch } from '../batch.js';
+import type { Engine } from '../engine.js';
+import type { Draft } from './format.js';
+import { chooseFormat } from './formats.js';
+import { canonicalJson } from './json.js';
+import { Occurrences } from './occurrences.js';
+
+/** Live requests wait for one job at most, and it ends at either bound. */
+const JOB_ROWS = 256;
+const JOB_MS = 50;
+const LISTED_REJECTIONS = 1000;
+const MIN_ROW_LENGTH = 1 << 20;
+
+type Named = Draft & { id: string; isDerived: boolean };
+type Result = 'imported' | 'replaced' | 'unchanged' | BadLine;
+
+function hashOf(text: string): Buffer {
+  return createHash('sha256').update(text).digest();
+}
+
+function contentOf({ ucwid, start_time, end_time, data }: Draft | Entry): string {
+  return canonicalJson([ucwid, start_time, end_time, data]);
+}
+
+/** One file on its way into a stream. */
+class Import {
+  readonly report: ImportReport = { imported: 0, replaced: 0, unchanged: 0, rejected: [], rejected_count: 0 };
+  readonly #occurrences = new Occurrences();
+  readonly #epoch: string;
+
+  constructor(
+    private readonly engine: Engine,
+    private readonly call: Call<'import'>,
+  ) {
+    this.#epoch = engine.streams.get(call.stream).epoch;
+  }
+
+  async take(drafts: (Draft | BadLine)[]): Promise<void> {
+    for (let at = 0; at < drafts.length; at += JOB_ROWS) {
+      const rows = drafts.slice(at, at + JOB_ROWS).map((row) => ('data' in row ? this.#name(row) : row));
+      while (rows.length > 0) {
+        const { results, failure } = await this.engine.streams.claim(this.call.stream).writer.submit({
+          ids: rows.flatMap((row) => ('id' in row ? row.id : [])),
+          run: (batch) => this.#stage(batch, rows),
+        });
+        // Only now are they committed.
+        for (const result of results) this.#count(result);
+        if (failure) throw failure;
+        rows.splice(0, results.length);
+      }
+    }
+  }
+
+  /** A derived id depends on the row and on its earlier repeats alone, so other edits of the file leave it. */
+  #name(draft: Draft): Named | BadLine {
+    const { line, id, ucwid, start_time } = draft;
+    const hash = hashOf(id === undefined ? contentOf(draft) : `id ${id}`);
+    const occurrence = this.#occurrences.count(hash);
+    if (id === undefined) {
+      const derived = `${ucwid.slice(0, 128).toWellFormed()}-${start_time}-${hash.toString('hex', 0, 6)}`;
+      return { ...draft, id: occurrence > 1 ? `${derived}-${occurrence}` : derived, isDerived: true };
+    }
+    if (occurrence === 1) return { ...draft, id, isDerived: false };
+    return {
+      line,
+      message: `An earlier row has the id ${JSON.stringify(id)} too. If these are not ids of entries, set the option "id_column" to none.`,
+    };
+  }
+
+  /** A failure is returned and not thrown, because the rows before it are committed all the same. */
+  async #stage(batch: Batch, rows: (Named | BadLine)[]): Promise<{ results: Result[]; failure?: unknown }> {
+    if (batch.stream.epoch !== this.#epoch) throw new TmdError('CONFLICT', 'The stream has been removed.');
+    const deadline = performance.now() + JOB_MS;
+    const results: Result[] = [];
+    for (const row of rows) {
+      try {
+        results.push('id' in row ? await this.#put(batch, row) : row);
+      } catch (error) {
+        if (!TmdError.is(error) || error.status >= 500) return { results, failure: error };
+        results.push({ line: row.line, message: error.message });
+      }
+      if (performance.now() > deadline) break;
+    }
+    return { results };
+  }
+
+  async #put(batch: Batch, row: Named): Promise<Result> {
+    const { id, state, ucwid, start_time, end_time = null, data } = row;
+    const stored = (await batch.get(id))?.entry;
+    if (stored && (row.isDerived || (stored.state === state && contentOf(stored) === contentOf(row))))
+      return 'unchanged';
+    await this.engine.requests.perform(batch, this.call.who, {
+      topic: stored ? DATA_EVENT_CHANGE_TOPIC : ADD_DATA_EVENT_TOPIC,
+      _tracking: id,
+      slot_req: { ...data, start_time, end_time },
+      received: this.engine.context.clock(),
+      owner: ucwid,
+      state,
+    });
+    return stored ? 'replaced' : 'imported';
+  }
+
+  #count(result: Result): void {
+    const { report } = this;
+    if (typeof result === 'string') report[result]++;
+    else if (++report.rejected_count <= LISTED_REJECTIONS) report.rejected.push(result);
+  }
+}
+
+/** Adds what went in to the error that ended an import. */
+function withProgress({ code, message, details }: TmdError, report: ImportReport): TmdError {
+  const { imported, replaced, unchanged, rejected_count } = report;
+  const progress =
+    imported + replaced + unchanged + rejected_count === 0
+      ? 'Nothing was imported.'
+      : `The import stopped after ${imported} imported, ${replaced} replaced, ${unchanged} unchanged and ${rejected_count} rejected. Importing the file again adds only the rest.`;
+  return new TmdError(code, `${message} ${progress}`, { ...details, ...report });
+}
+
+export async function importEntries(engine: Engine, call: Call<'import'>): Promise<ImportReport> {
+  requireRole(call.who, 'admin', 'import');
+  const { body, content_type } = call.args;
+  const { config, log } = engine.context;
+  const { calendar } = engine.streams.get(call.stream).context;
+  const format = chooseFormat(call.args.format, content_type);
+  const options = validate<Fields>(format.options, call.args.options);
+  // In CSV, doubled quotes can make a row twice as long as its entry.
+  const max_length = Math.max(MIN_ROW_LENGTH, 2 * config.max_entry_bytes);
+  const run = new Import(engine, call);
+  try {
+    for await (const drafts of format.read({ body, calendar, content_type, max_length, options }))
+      await run.take(drafts);
+  } catch (error) {
+    throw withProgress(TmdError.from(error, log), run.report);
+  }
+  return run.report;
+}
