@@ -1,3 +1,4 @@
+import { IncomingMessage } from 'node:http';
 import type { FastifyError, FastifyInstance, FastifyRequest } from 'fastify';
 import type { Credentials } from './contracts/session.js';
 import { TmdError } from './errors.js';
@@ -39,6 +40,8 @@ function refusalOf(error: FastifyError, request: FastifyRequest): TmdError {
 export function answerErrors(app: FastifyInstance): void {
   app.setErrorHandler<FastifyError>((error, request, reply) => {
     const refusal = refusalOf(error, request);
+    // The socket of an upgrade has left the HTTP server, so nothing else would close it.
+    if (request.headers.upgrade) reply.raw.once('finish', () => request.raw.socket.destroySoon());
     if (refusal.code === 'UNAUTHORIZED') reply.header('www-authenticate', 'Bearer');
     if (refusal.code === 'RATE_LIMITED' || refusal.code === 'UNAVAILABLE') reply.header('retry-after', 1);
     return reply
@@ -46,4 +49,20 @@ export function answerErrors(app: FastifyInstance): void {
       .type('application/json')
       .send(JSON.stringify({ error: refusal }));
   });
+}
+
+/**
+ * A request that counts as an upgrade only if it asks for WebSocket. Some HTTP clients offer `h2c` with every
+ * request, and Node would hand those to the WebSocket server, body and all.
+ */
+export class WebSocketOnlyRequest extends IncomingMessage {
+  declare private offersUpgrade: boolean;
+
+  get upgrade(): boolean {
+    return this.offersUpgrade && this.headers.upgrade?.toLowerCase() === 'websocket';
+  }
+
+  set upgrade(offered: boolean) {
+    this.offersUpgrade = offered;
+  }
 }

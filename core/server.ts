@@ -10,6 +10,7 @@ import { type Config, type ConfigOrigin, resolveConfig, type ResolvedConfig } fr
 import type { Services } from './contracts/services.js';
 import { recordAddress } from './data-folder.js';
 import { messageOf, StartError, TmdError } from './errors.js';
+import { WebSocketOnlyRequest } from './http.js';
 
 /** How long a stop waits for HTTP requests that are still running. */
 const CLOSE_GRACE_MS = 3000;
@@ -62,7 +63,10 @@ function explainListenError(error: unknown, host: string, port: number): StartEr
 }
 
 export async function buildServer(config: ResolvedConfig, options: ServerOptions = {}): Promise<Server> {
-  const app = Fastify(fastifyOptions(config, options));
+  const app = Fastify({
+    ...fastifyOptions(config, options),
+    http: { IncomingMessage: WebSocketOnlyRequest },
+  });
   app.setNotFoundHandler(({ method, url }) => {
     throw new TmdError('NOT_FOUND', `There is no route ${method} ${url.split('?')[0]}.`);
   });

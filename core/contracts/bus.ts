@@ -22,15 +22,12 @@ export interface Catalog {
   topics: string[];
 }
 
-export type StorageEvent =
+export type BusEvent =
   | { type: 'changes'; stream: string; epoch: string; changes: FeedChange[] }
   /** A message for the subscribers of a server topic. It is not kept. */
   | { type: 'notice'; stream: string; topic: string; message: Fields }
   | { type: 'removed'; stream: string }
-  | { type: 'catalog'; catalog: Catalog };
-
-export type BusEvent =
-  | StorageEvent
+  | { type: 'catalog'; catalog: Catalog }
   /** Events may have been lost: read the log again. */
   | { type: 'resync' };
 
@@ -51,5 +48,5 @@ export interface Bus {
   /** Storage answers calls with `handle`. */
   serve(handle: (call: Call) => Promise<unknown>): void;
   /** Storage tells the relays. Changes go out only after they are synced. */
-  emit(event: StorageEvent): void;
+  emit(event: BusEvent): void;
 }

@@ -44,6 +44,7 @@ export class Engine {
       agendas,
       configured: settings.streams,
       committed: (stream, commit) => this.#committed(stream, commit),
+      surfaced: () => this.bus.emit({ type: 'resync' }),
       redefined: () => this.#announceCatalog(),
     });
     this.requests = new Requests(endpoint, this.streams, context.all('filter'), config, clock);

@@ -12,7 +12,9 @@ export interface WriterHost extends Pick<PluginContext<StorageConfig>, 'config' 
   store: Store;
   /** Called once a commit is synced, before its requests are answered. */
   committed(stream: Stream, commit: Commit): void;
-  /** Called when a stream's writer runs out of work. */
+  /** Called when a commit that was reported as failed turns out to have taken effect. */
+  surfaced(): void;
+  /** Called when a stream's writer runs out of work, and knows where the stream stands. */
   idle(stream: Stream): void;
 }
 
@@ -78,7 +80,7 @@ export class Writer {
       await this.#runBatch();
     }
     this.#draining = undefined;
-    this.host.idle(this.stream);
+    if (!this.#unsure) this.host.idle(this.stream);
   }
 
   async #runBatch(): Promise<void> {
@@ -105,6 +107,8 @@ export class Writer {
         `The store could not take the write: ${(error as Error).message}. A retry with the same request_id is safe.`,
       );
       for (const { reject } of this.#queue.splice(0, taken)) reject(refusal);
+      // If this fails too, the next batch tries again before it begins.
+      await this.#reload().catch(() => {});
     }
   }
 
@@ -137,7 +141,9 @@ export class Writer {
 
   async #reload(): Promise<void> {
     const row = await this.host.store.stream(this.stream.name);
+    const { seq } = this.stream;
     if (row) this.stream.load(row);
     this.#unsure = false;
+    if (this.stream.seq !== seq) this.host.surfaced();
   }
 }
