@@ -1,0 +1,91 @@
+import { readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import t from 'tap';
+import { projectWith, startProcess, tmd } from '../helpers/process.js';
+import { tempFolder } from '../helpers/server.js';
+
+function folderWith(files) {
+  const cwd = tempFolder();
+  for (const [name, content] of Object.entries(files)) writeFileSync(join(cwd, name), content);
+  return { cwd };
+}
+
+t.test('with no config it runs demonstration streams, and logs JSON', async (t) => {
+  const server = await startProcess(t, tempFolder());
+  t.match(JSON.parse(server.logs[0]), { url: server.url, streams: ['lobby'] });
+  t.equal((await server.add('lobby', { text: 'hi' })).seq, 1);
+  t.equal(await server.kill('SIGINT'), 0);
+});
+
+t.test('init writes a config that passes check, and never over one', async (t) => {
+  const where = folderWith({ '.config': 'a plain file', 'package.json': '{}' });
+  t.equal((await tmd(['init'], where)).code, 0);
+  t.match(await tmd(['check'], where), { code: 0, stdout: /tmd\.config\.json is valid/ });
+  writeFileSync(join(where.cwd, 'tmd.config.json'), '{}');
+  t.match(await tmd(['init'], where), { code: 1, stderr: /--force/ });
+  t.equal(readFileSync(join(where.cwd, 'tmd.config.json'), 'utf8'), '{}');
+});
+
+t.test('a config is read in each format and encoding', async (t) => {
+  const json = '{\r\n  // rooms\r\n  "streams": { "café": { "agenda": "chat-log" }, }\r\n}\r\n';
+  const yaml =
+    'streams:\r\n  café:\r\n    agenda: chat-log\r\n    slots:\r\n      - { label: a, from: 2027-01-01, opens: 09:00, closes: 17:00 }\r\n';
+  const files = [
+    ['json', `\ufeff${json}`],
+    ['json', Buffer.from(`\ufeff${json}`, 'utf16le')],
+    ['json', Buffer.from(json, 'utf16le').swap16()],
+    ['yaml', Buffer.from(`\ufeff${yaml}`, 'utf16le')],
+    ['mjs', 'export default { streams: { café: { agenda: "chat-log" } } }'],
+    ['cjs', 'module.exports = { streams: { café: { agenda: "chat-log" } } }'],
+  ];
+  const results = await Promise.all(
+    files.map(([type, content]) => tmd(['check'], folderWith({ [`tmd.config.${type}`]: content }))),
+  );
+  results.forEach((result, index) =>
+    t.match(result, { code: 0, stdout: /streams +café/ }, `${files[index][0]} ${index}`),
+  );
+});
+
+t.test('a broken config is explained, with no stack trace and none of its text', async (t) => {
+  for (const [name, content, message] of [
+    [
+      'tmd.config.json',
+      '{\n "admin_token": "hunter2"\n "a": 1 }',
+      'tmd.config.json:3:2: not valid JSON: comma expected.\n',
+    ],
+    [
+      'tmd.config.yaml',
+      'admin_token: hunter2\n  a: 1',
+      /^tmd\.config\.yaml:2:4: not valid YAML: bad indentation[^\n]*\n$/,
+    ],
+    ['tmd.config.json', '', /must hold an object/],
+    ['tmd.config.json', '{"admin_token":["hunter2"],"prest":1}', /^(tmd\.config\.json: .*\n){2}$/],
+  ]) {
+    const { code, stderr } = await tmd(['start'], folderWith({ [name]: content }));
+    t.match({ code, stderr }, { code: 1, stderr: message });
+    t.notMatch(stderr, /hunter2/);
+  }
+});
+
+t.test('a taken port and a data folder in use are explained', async (t) => {
+  const cwd = projectWith();
+  const { port, child } = await startProcess(t, cwd);
+  const busy = await tmd(['start', '--port', '0', '--config', join(cwd, 'tmd.config.json')], {
+    cwd: tempFolder(),
+  });
+  t.match(busy, {
+    code: 1,
+    stderr: new RegExp(`^The data folder .* is in use by another tmd \\(process ${child.pid}.*\n$`),
+  });
+  const taken = await tmd(['start', '--port', String(port), '--data-dir', 'other'], { cwd });
+  t.match(taken, { code: 1, stderr: new RegExp(`^Port ${port} on 127.0.0.1 is taken.*\n$`) });
+});
+
+t.test('help, plugins and wrong usage', async (t) => {
+  t.match(await tmd(['--help']), { code: 0, stdout: /start.*run the server/ });
+  t.match(await tmd(['plugins']), { code: 0, stdout: /store-sqlite +store/ });
+  t.match(await tmd(['plugins', 'chat-log']), { code: 0, stdout: /max_length +4000/ });
+  t.match(await tmd(['strat']), { code: 2, stderr: /Did you mean start/ });
+  t.match(await tmd(['start', '--port', 'x']), { code: 2 });
+  t.match(await tmd(['check', '--config', 'absent.json']), { code: 1, stderr: /no such file/ });
+});
