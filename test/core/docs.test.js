@@ -1,0 +1,94 @@
+import { execFile } from 'node:child_process';
+import { existsSync, mkdirSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { promisify } from 'node:util';
+import t from 'tap';
+import { ERROR_STATUS } from '../../dist/core/errors.js';
+import { resolveConfig } from '../../dist/core/config/resolve.js';
+import { generatedFiles } from '../../docs/generate.js';
+import { ADMIN, startServer, tempFolder } from '../helpers/server.js';
+
+const ROOT = fileURLToPath(new URL('../..', import.meta.url));
+const PAGES = [
+  'README.md',
+  ...readdirSync(join(ROOT, 'docs'))
+    .filter((name) => name.endsWith('.md'))
+    .map((name) => `docs/${name}`),
+];
+const read = (page) => readFileSync(join(ROOT, page), 'utf8');
+const blocks = (page, language) =>
+  [...read(page).matchAll(new RegExp(`^\`\`\`${language}\n(.*?)^\`\`\``, 'gms'))].map(([, code]) => code);
+
+/** A folder in which the package is installed. */
+function project() {
+  const folder = tempFolder();
+  mkdirSync(join(folder, 'node_modules'));
+  symlinkSync(ROOT, join(folder, 'node_modules/time-managed-data'));
+  symlinkSync(join(ROOT, 'node_modules/fastify'), join(folder, 'node_modules/fastify'));
+  writeFileSync(join(folder, 'package.json'), '{"type":"module"}');
+  return folder;
+}
+
+t.test('the generated files match the schemas (npm run docs rewrites them)', async (t) => {
+  for (const [file, text] of await generatedFiles()) t.equal(read(file), text, file);
+});
+
+t.test('every error code is documented with its status', async (t) => {
+  const rows = [...read('docs/protocol.md').matchAll(/^\| `([A-Z_]+)` +\| (\d{3}) /gm)];
+  t.same(Object.fromEntries(rows.map(([, code, status]) => [code, Number(status)])), ERROR_STATUS);
+});
+
+t.test('links lead somewhere, and the README lists every page', async (t) => {
+  for (const page of PAGES) {
+    const targets = [...read(page).matchAll(/\]\((?!https?:|#)([^)#]+)/g)].map(([, target]) =>
+      join(ROOT, dirname(page), target),
+    );
+    t.same(
+      targets.filter((target) => !existsSync(target)),
+      [],
+      page,
+    );
+  }
+  t.same(
+    PAGES.slice(1).filter((page) => !read('README.md').includes(`(${page})`)),
+    [],
+  );
+});
+
+t.test('every config in the manual is valid', async (t) => {
+  const configs = PAGES.flatMap((page) => blocks(page, 'json').map((code) => [page, code])).filter(
+    ([, code]) => /^\{\s*"(preset|server|plugins|streams)"/.test(code),
+  );
+  for (const [page, code] of configs) {
+    for (const [, name] of code.matchAll(/\$\{(\w+)\}/g))
+      process.env[name] = 'a-secret-of-32-characters-or-more';
+    await t.resolves(
+      resolveConfig(JSON.parse(code), { file: page, baseDir: join(ROOT, 'docs/examples') }),
+      page,
+    );
+  }
+});
+
+t.test('the examples of running from code run', async (t) => {
+  for (const code of blocks('docs/configuration.md', 'js')) {
+    const cwd = project();
+    writeFileSync(join(cwd, 'main.js'), code.replace('listen()', 'listen({ port: 0 })'));
+    await promisify(execFile)(process.execPath, ['main.js'], {
+      cwd,
+      env: { ...process.env, NODE_OPTIONS: '' },
+    });
+    t.ok(existsSync(join(cwd, 'tmd-data/store.db')));
+  }
+});
+
+t.test('the example filter holds links', async (t) => {
+  const baseDir = project();
+  writeFileSync(join(baseDir, 'link-filter.js'), blocks('docs/plugins.md', 'js')[0]);
+  const tmd = await startServer(t, { plugins: { './link-filter.js': {} } }, { baseDir });
+  for (const text of ['see https://example.com', 'hello']) await tmd.add('lobby', { text });
+  t.same(
+    (await tmd.entries('lobby', 'state=all', ADMIN)).map(({ state }) => state),
+    ['proposed', 'published'],
+  );
+});
