@@ -1,9 +1,8 @@
-import { openDatabase } from '../../core/index.js';
-
-const MIGRATIONS = [
+export const MIGRATIONS = [
   `
-  CREATE TABLE store (epoch TEXT NOT NULL);
-  INSERT INTO store VALUES (lower(hex(randomblob(8))));
+  -- erased is 1 when content has been deleted since the file was last rewritten.
+  CREATE TABLE store (epoch TEXT NOT NULL, erased INTEGER NOT NULL);
+  INSERT INTO store VALUES (lower(hex(randomblob(8))), 0);
 
   -- A row without a name is a removed stream whose data is still being purged.
   CREATE TABLE streams (
@@ -34,10 +33,6 @@ const MIGRATIONS = [
   CREATE TABLE records (stream INTEGER NOT NULL, key TEXT NOT NULL, value BLOB NOT NULL, UNIQUE (stream, key))
   `,
 ];
-
-export function openStoreFile(file: string): ReturnType<typeof openDatabase> {
-  return openDatabase(file, { migrations: MIGRATIONS, synced: true });
-}
 
 /** SQL for the key of a change. It needs 64 bits, so JavaScript never computes it. */
 export function position(stream: string, seq: string): string {

@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { definePlugin } from '../../core/index.js';
-import { openStoreFile } from './format.js';
+import { openChecked } from './file.js';
 import { SqliteStore } from './store.js';
 import { WriteThread } from './write-thread.js';
 
@@ -10,7 +10,7 @@ export default definePlugin({
   provides: ['store'],
   async setup({ settings, provide, onClose, readiness }) {
     const file = join(settings.data_dir, 'store.db');
-    const db = openStoreFile(file);
+    const db = openChecked(file);
     onClose(() => db.close());
     const writer = new WriteThread(file);
     onClose(() => writer.close());

@@ -99,7 +99,9 @@ export class SqliteStore implements Store {
   async changes(stream: string, since: number, limit: number): Promise<Page<LoggedChange>> {
     const sql = `SELECT ${CHANGE_COLUMNS} FROM changes
       WHERE position > ${position(STREAM, ':since')} AND position <= ${position(STREAM, `${LAST_SEQ}`)} ORDER BY position`;
-    return takePage(this.#query<LogRow>(sql).iterate({ stream, since }), limit, toChange);
+    // Outside these bounds, its bits would spill into the stream's part of the key.
+    const values = { stream, since: Math.min(Math.max(since, 0), LAST_SEQ) };
+    return takePage(this.#query<LogRow>(sql).iterate(values), limit, toChange);
   }
 
   async requests(stream: string, keys: string[]): Promise<Map<string, LoggedChange>> {
@@ -135,27 +137,34 @@ export class SqliteStore implements Store {
   ): Generator<EntryRow> {
     if (from >= to) return;
     const ascending = order === 'asc';
-    const [start, arrival] = after ?? (ascending ? [Number.MIN_SAFE_INTEGER, 0] : [to, 0]);
+    const [start, arrival] = after ?? [ascending ? -Infinity : Infinity, 0];
+    // SQLite seeks by one bound at each end and only filters by any other, so the near end gets a single one:
+    // the cursor or the edge of the range, whichever is further in. No entry has an arrival of 0.
+    const edge = ascending ? from : to;
+    const isInside = ascending ? start >= from : start < to;
     const values = {
       stream,
       from,
+      to,
       start,
       arrival,
-      // The cursor narrows the index range too, or a deep page would scan all the earlier ones.
-      low: ascending ? Math.max(from, start) : from,
-      high: ascending ? to : Math.min(to, start + 1),
+      near_start: isInside ? start : edge,
+      near_arrival: isInside ? arrival : 0,
       owner: proposals_of ?? null,
     };
+    const behind = ascending ? '>' : '<';
     const common = `stream = ${STREAM} AND ${STATE_TESTS[state]}
-      AND (:owner IS NULL OR proposer IS NULL OR proposer = :owner)
-      AND (start_time, arrival) ${ascending ? '>' : '<'} (:start, :arrival)`;
+      AND (:owner IS NULL OR proposer IS NULL OR proposer = :owner)`;
     const sorted = `ORDER BY start_time ${order}, arrival ${order}`;
+    // The plus sign keeps the cursor from being chosen as the bound to seek by.
     const reaching = `SELECT ${ENTRY_COLUMNS} FROM json_each('[${SPANS}]') AS bound CROSS JOIN entries INDEXED BY entries_by_span
       WHERE ${common} AND span = bound.value AND start_time > :from - bound.value AND start_time < :from AND end_time > :from
-      ${sorted}`;
+      AND (+start_time, arrival) ${behind} (:start, :arrival) ${sorted}`;
     const starting = `SELECT ${ENTRY_COLUMNS} FROM entries ${state === 'proposed' ? 'INDEXED BY entries_proposed' : ''}
-      WHERE ${common} AND start_time >= :low AND start_time < :high ${sorted}`;
-    for (const sql of ascending ? [reaching, starting] : [starting, reaching]) {
+      WHERE ${common} AND (start_time, arrival) ${behind} (:near_start, :near_arrival)
+      AND ${ascending ? 'start_time < :to' : 'start_time >= :from'} ${sorted}`;
+    const runs = !ascending ? [starting, reaching] : isInside ? [starting] : [reaching, starting];
+    for (const sql of runs) {
       yield* this.#query<EntryRow>(sql).iterate(values);
     }
   }

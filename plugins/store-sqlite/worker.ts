@@ -1,12 +1,19 @@
 /** The thread that writes. Waiting for the disk here keeps the event loop free for live traffic. */
 
 import { parentPort, receiveMessageOnPort, workerData } from 'node:worker_threads';
-import { openStoreFile } from './format.js';
+import Database from 'better-sqlite3';
 import type { Order, Receipts } from './messages.js';
 import { prepareWrites } from './writes.js';
 
+/** How long a stop goes on purging removed streams. */
+const LAST_PURGE_MS = 2000;
+
 const port = parentPort!;
-const db = openStoreFile(workerData.file);
+// The main thread has checked the file. Opening it through core would load the whole server a second time.
+const db = new Database(workerData.file, { fileMustExist: true });
+db.pragma('synchronous = FULL');
+db.pragma('secure_delete = ON');
+db.pragma('journal_size_limit = 67108864');
 db.pragma('wal_autocheckpoint = 4000');
 const writes = prepareWrites(db);
 let purging: NodeJS.Immediate | undefined;
@@ -32,6 +39,17 @@ function purgeSoon(): void {
   });
 }
 
+/** So that the files of a stopped server hold no deleted content. */
+function tidy(): void {
+  const deadline = performance.now() + LAST_PURGE_MS;
+  try {
+    while (writes.purge()) if (performance.now() > deadline) return;
+    writes.scrub();
+  } catch {
+    // A full disk must not prevent the stop. The work stays noted in the file, for the next one.
+  }
+}
+
 port.on('message', (first: Order | 'close') => {
   const messages = [first];
   for (let next; (next = receiveMessageOnPort(port));) messages.push(next.message);
@@ -40,6 +58,7 @@ port.on('message', (first: Order | 'close') => {
   if (orders.some(({ type }) => type === 'remove')) purgeSoon();
   if (messages.includes('close')) {
     clearImmediate(purging);
+    tidy();
     db.close();
     port.close();
   }

@@ -4,12 +4,19 @@ import type { ChangeRow, CommitOrder, Order } from './messages.js';
 
 /** Rows of a removed stream that go in one step, so that commits get their turn in between. */
 const PURGE_ROWS = 2000;
+/** Rewriting a larger file would hold up a stop for more than a few seconds. */
+const REWRITE_BYTES = 256 << 20;
 
 export interface Writes {
   /** Carries all the orders out in one synced transaction. */
   apply(orders: Order[]): void;
   /** Deletes some data of removed streams. Returns whether there may be more. */
   purge(): boolean;
+  /**
+   * Rewrites a file of up to `REWRITE_BYTES` if content was deleted from it. `secure_delete` zeroes a deleted row,
+   * but not the copies that SQLite left in the unused part of a page when it moved that row earlier.
+   */
+  scrub(): void;
 }
 
 export function prepareWrites(db: Database): Writes {
@@ -41,6 +48,7 @@ export function prepareWrites(db: Database): Writes {
     'INSERT INTO records VALUES (?, ?, ?) ON CONFLICT DO UPDATE SET value = excluded.value',
   );
   const removeRecord = db.prepare('DELETE FROM records WHERE stream = ? AND key = ?');
+  const markErased = db.prepare('UPDATE store SET erased = 1 WHERE NOT erased');
   const unnamed = db.prepare<[], number>('SELECT id FROM streams WHERE name IS NULL').pluck();
   const purgeSteps = [
     'DELETE FROM entries WHERE stream = :id',
@@ -70,6 +78,7 @@ export function prepareWrites(db: Database): Writes {
     ] = row;
     if (oldStart !== null) removeEntry.run(stream, oldStart, arrival);
     if (erased) {
+      markErased.run();
       for (let earlier = oldSeq ?? undefined; earlier !== undefined;)
         earlier = erase.get(stream, earlier) ?? undefined;
     } else {
@@ -118,6 +127,7 @@ export function prepareWrites(db: Database): Writes {
       if (order.type === 'commit') {
         commit(order);
       } else {
+        markErased.run();
         unname.run(order.stream);
         addStream.run(order.stream, order.epoch);
       }
@@ -134,6 +144,10 @@ export function prepareWrites(db: Database): Writes {
       const id = unnamed.get();
       if (id !== undefined) purge.immediate(id);
       return id !== undefined;
+    },
+    scrub() {
+      const sql = `SELECT erased AND page_count * page_size <= ${REWRITE_BYTES} FROM store, pragma_page_count, pragma_page_size`;
+      if (db.prepare(sql).pluck().get()) db.exec('VACUUM; UPDATE store SET erased = 0');
     },
   };
 }
