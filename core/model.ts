@@ -1,5 +1,7 @@
 /** The shapes that clients see. Times are epoch milliseconds; intervals are half-open. */
 
+import type { ErrorBody } from './errors.js';
+
 export type MaybePromise<T> = T | Promise<T>;
 export type Fields = Record<string, unknown>;
 
@@ -117,6 +119,35 @@ export interface StreamInfo extends Omit<StreamDefinition, 'options' | 'slots'> 
 export interface Outcome<Data = Fields> {
   entry: Entry<Data>;
   seq: number;
+}
+
+/** A request that will run at a later time. */
+export interface Plan {
+  id: string;
+  at: number;
+  topic: string;
+  ucwid: string;
+  _tracking?: string;
+  slot_req: SlotRequest;
+}
+
+/** A refused request, as it is kept for admins. */
+export interface Refusal {
+  time: number;
+  topic: string;
+  ucwid: string;
+  request_id?: string;
+  _tracking?: string;
+  /** Left out when it is large. */
+  slot_req?: SlotRequest;
+  error: ErrorBody;
+}
+
+export interface SlotReport {
+  slots: Slot[];
+  /** The ids of the entries that the change has left outside the slots: the first thousand. */
+  outside: string[];
+  outside_count: number;
 }
 
 export interface EntryQuery {

@@ -5,6 +5,11 @@ export const REJECT_DATA_TOPIC = 'reject-data';
 export const ACCEPT_EVENT_TOPIC = 'accept-data';
 export const FILTER_ACCEPTED_TOPIC = 'filter-accepted';
 
+/** An admin creates and deletes slots by publishing on these. */
+export const PUBLISH_SLOTS_TOPIC = 'publish-calendar';
+export const DELETE_SLOTS_TOPIC = 'delete-calendar';
+
+export const REQUEST_RESULT_TOPIC = 'request-result';
 export const CHANGES_TOPIC = 'changes';
 export const MONTH_UPDATE_TOPIC = 'month-update-available';
 export const PRESENCE_TOPIC = 'presence';

@@ -20,6 +20,8 @@ export interface Catalog {
   streams: StreamPolicy[];
   /** The topics that storage has handlers for. */
   topics: string[];
+  /** No storage has been heard from yet, so a stream that is not listed may exist all the same. */
+  incomplete?: boolean;
 }
 
 export type BusEvent =

@@ -1,4 +1,5 @@
 import type { FeedChange } from '../access.js';
+import type { ErrorBody } from '../errors.js';
 import type {
   ChangePage,
   EntryPage,
@@ -7,6 +8,10 @@ import type {
   ImportReport,
   MonthView,
   Outcome,
+  Plan,
+  Refusal,
+  Slot,
+  SlotReport,
   SlotRequest,
   StreamInfo,
 } from '../model.js';
@@ -22,6 +27,29 @@ export interface DataRequest {
   slot_req: SlotRequest;
   /** When the relay took the request: the default `start_time`. */
   received: number;
+  /** When to run it, if that is in the future. */
+  at?: number | string;
+}
+
+/** What storage answers to a request that it has taken. */
+export type Taken = Outcome | { planned: Plan };
+
+/** A bus answers so in storage's place when it holds the request on disk. It never crosses a wire. */
+export interface Queued {
+  /** The sender's own, or one that the bus has made up. */
+  request_id: string;
+  /** Settles with storage's answer, unless this process stops first. The caller need not wait for it. */
+  queued: Promise<Taken>;
+}
+
+export type RequestStatus =
+  ({ state: 'OK' } & Outcome) | { state: 'QUEUED' } | { state: 'ERR'; error: ErrorBody };
+
+/** An admin's message about slots, by publication (`topic`) or as a command (`tx_op`). */
+export interface SlotCommand {
+  topic?: string;
+  tx_op?: string;
+  message: Fields;
 }
 
 export interface FeedPage {
@@ -62,7 +90,15 @@ type Nothing = Record<string, never>;
  * Storage checks the caller's rights and the values; the caller vouches for the types.
  */
 export interface Operations {
-  request: [DataRequest, Outcome];
+  request: [DataRequest, Taken | Queued];
+  /** What has become of one of the caller's own requests. */
+  get_request: [{ request_id: string }, RequestStatus];
+  list_planned: [Nothing, { planned: Plan[] }];
+  cancel_planned: [{ id: string }, { cancelled: Plan }];
+  /** Newest first. */
+  list_refused: [Nothing, { refused: Refusal[] }];
+  list_slots: [Nothing, { slots: Slot[] }];
+  change_slots: [SlotCommand, SlotReport];
   /** For relays: both audiences' changes behind `since`, or the `last` few, or with neither just the head. */
   feed: [{ since?: number; last?: number; epoch?: string }, FeedPage];
   list_streams: [Nothing, { streams: StreamInfo[] }];

@@ -34,6 +34,10 @@ export interface Relay {
 
   /** For transports without connections: who the caller is. Each call counts against the rate limit. */
   admit(credentials: Credentials, address: string): Promise<Grant>;
+  /** A new guest identity, and the token that proves it. */
+  newGuest(): Promise<Identity & { guest_token: string }>;
+  /** Whether a nameless caller needs `newGuest` before writing to the stream. */
+  invitesGuest(who: Identity, stream: string): boolean;
   /** A publication on a data topic, given by its default name, on the path that socket clients take. */
   request(who: Identity, topic: string, stream: string, message: Fields): Promise<Result<'request'>>;
 }

@@ -1,4 +1,4 @@
-import type { Identity, MaybePromise } from '../model.js';
+import type { Fields, Identity, MaybePromise } from '../model.js';
 
 /** What a caller presents. Never log, store or forward it. */
 export interface Credentials {
@@ -15,6 +15,13 @@ export interface Grant extends Identity {
 export interface Session {
   /** Names are taken at their word, so being a member proves nothing. */
   readonly trusting: boolean;
-  /** Who the caller is. With no credentials that is a nameless guest; with bad ones it throws a `TmdError`. */
+  /**
+   * Who the caller is. With no credentials that is a nameless guest. Throws `UNAUTHORIZED` for bad ones,
+   * `FORBIDDEN` for a `ucwid` that is not theirs, and `UNAVAILABLE` when it cannot tell.
+   */
   identify(credentials: Credentials): MaybePromise<Grant>;
+  /** A token for a new guest, which `identify` will know from then on. Without it, nameless guests cannot write. */
+  issueGuestToken?(): string;
+  /** The session service of the `relay` mode. The relay connects it, in `init_session_management`. */
+  readonly manager?: { conf: Fields; connect(conf: Fields): MaybePromise<void> };
 }

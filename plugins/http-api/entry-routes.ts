@@ -7,7 +7,7 @@ import {
   TmdError,
 } from '../../core/index.js';
 import { type Route, STREAM } from './route.js';
-import { ENTRY, LIMIT, list, object, OUTCOME, SLOT_REQ, TEXT, TIME_IN } from './shapes.js';
+import { DEFERRED, ENTRY, LIMIT, list, object, OUTCOME, SLOT_REQ, TEXT, TIME_IN } from './shapes.js';
 
 const ENTRY_URL = `${STREAM}/entries/:id`;
 
@@ -32,16 +32,30 @@ function writeRoute(method: Route['method'], url: string, topic: string, summary
     summary,
     headers: WRITE_HEADERS,
     body: hasBody ? SLOT_REQ : undefined,
-    responses: { [status]: OUTCOME },
-    async handle({ relay, who, params, request, reply }) {
-      const outcome = await relay.request(who, topic, params.stream!, {
-        _tracking: params.id,
-        request_id: request.headers['idempotency-key'],
-        version: versionOf(request.headers['if-match']),
-        slot_req: hasBody ? request.body : {},
-      });
-      reply.code(status).header('etag', `"${outcome.entry.version}"`);
-      return outcome;
+    query: { at: { ...TIME_IN, description: 'A future time at which to run the request.' } },
+    responses: { [status]: OUTCOME, 202: DEFERRED },
+    async handle({ relay, who, params, query, request, reply }) {
+      const guest = relay.invitesGuest(who, params.stream!) ? await relay.newGuest() : undefined;
+      const guest_token = guest?.guest_token;
+      if (guest) reply.header('x-guest-token', guest_token);
+      const result = await relay.request(
+        guest ? { ucwid: guest.ucwid, role: guest.role } : who,
+        topic,
+        params.stream!,
+        {
+          _tracking: params.id,
+          request_id: request.headers['idempotency-key'],
+          version: versionOf(request.headers['if-match']),
+          at: query.at,
+          slot_req: hasBody ? request.body : {},
+        },
+      );
+      reply.code('entry' in result ? status : 202);
+      if ('entry' in result) reply.header('etag', `"${result.entry.version}"`);
+      return {
+        ...('queued' in result ? { state: 'QUEUED', request_id: result.request_id } : result),
+        guest_token,
+      };
     },
   };
 }

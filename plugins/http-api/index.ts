@@ -1,9 +1,20 @@
 import swagger from '@fastify/swagger';
 import { definePlugin, VERSION } from '../../core/index.js';
+import { CALLER_ROUTES } from './caller-routes.js';
 import { ENTRY_ROUTES } from './entry-routes.js';
 import { mountRoutes } from './mount.js';
+import { REQUEST_ROUTES } from './request-routes.js';
+import { SLOT_ROUTES } from './slot-routes.js';
 import { STREAM_ROUTES } from './stream-routes.js';
 import { TRANSFER_ROUTES } from './transfer-routes.js';
+
+const STORAGE_ROUTES = [
+  ...STREAM_ROUTES,
+  ...ENTRY_ROUTES,
+  ...SLOT_ROUTES,
+  ...REQUEST_ROUTES,
+  ...TRANSFER_ROUTES,
+];
 
 export default definePlugin({
   name: 'http-api',
@@ -27,8 +38,7 @@ export default definePlugin({
           security: [{}, { token: [] }, { ucwid: [] }],
         },
       });
-      if (bus)
-        await mountRoutes(app, [...STREAM_ROUTES, ...ENTRY_ROUTES, ...TRANSFER_ROUTES], use('relay'), bus);
+      await mountRoutes(app, [...CALLER_ROUTES, ...(bus ? STORAGE_ROUTES : [])], use('relay'), bus!);
       app.get('/openapi.json', { schema: { hide: true } }, async () =>
         app.getDecorator<() => object>('tmdOpenApi')(),
       );

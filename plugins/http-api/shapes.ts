@@ -49,6 +49,16 @@ export const ENTRY = object(
 
 export const OUTCOME = object({ entry: ENTRY, seq: COUNT });
 
+export const PLAN = object(
+  { id: TEXT, at: TIME_OUT, topic: TEXT, ucwid: TEXT, _tracking: TEXT, slot_req: FIELDS },
+  ['_tracking'],
+);
+
+export const DEFERRED = {
+  description: 'The request is planned for later, or is held while storage is away.',
+  oneOf: [object({ planned: PLAN }), object({ state: { const: 'QUEUED' }, request_id: TEXT })],
+};
+
 export const CHANGE = object({ seq: COUNT, op: TEXT, entry: ENTRY, erased: { type: 'boolean' } }, ['erased']);
 
 export const STREAM_INFO = object(

@@ -1,4 +1,4 @@
-import type { Fields } from '../../core/index.js';
+import { type Fields, toEventDays } from '../../core/index.js';
 import { type Route, STREAM } from './route.js';
 import { CHANGE, COUNT, FIELDS, LIMIT, list, MONTH, object, STREAM_INFO, TEXT } from './shapes.js';
 
@@ -55,8 +55,14 @@ export const STREAM_ROUTES: Route[] = [
     method: 'GET',
     url: `${STREAM}/months/:month`,
     summary: 'Get a month, such as 2027-03, with its days',
+    query: {
+      format: { enum: ['event-days'], description: 'Gives the shape of an event-days month container.' },
+    },
     responses: { 200: MONTH },
-    handle: ({ call, params }) => call('get_month', { month: params.month! }),
+    async handle({ call, params, query }) {
+      const month = await call('get_month', { month: params.month! });
+      return query.format ? toEventDays(month) : month;
+    },
   },
   {
     method: 'GET',

@@ -1,6 +1,6 @@
 import { type ConfigOf, ROLES } from '../../core/index.js';
 
-const TOPIC = { type: 'string', minLength: 1, maxLength: 256 } as const;
+const NAME = { type: 'string', minLength: 1, maxLength: 256 } as const;
 
 export const SCHEMA = {
   type: 'object',
@@ -90,15 +90,30 @@ export const SCHEMA = {
       default: {},
       description: 'Other names for the built-in topics, by their default names.',
       properties: {
-        'add-data': TOPIC,
-        'change-data': TOPIC,
-        'drop-data': TOPIC,
-        'reject-data': TOPIC,
-        'accept-data': TOPIC,
-        'filter-accepted': TOPIC,
-        changes: TOPIC,
-        'month-update-available': TOPIC,
-        presence: TOPIC,
+        'add-data': NAME,
+        'change-data': NAME,
+        'drop-data': NAME,
+        'reject-data': NAME,
+        'accept-data': NAME,
+        'filter-accepted': NAME,
+        'publish-calendar': NAME,
+        'delete-calendar': NAME,
+        changes: NAME,
+        'month-update-available': NAME,
+        presence: NAME,
+      },
+    },
+    fields: {
+      type: 'object',
+      additionalProperties: false,
+      default: {},
+      description:
+        'Other names that existing clients use on the data topics. Both names are then understood.',
+      properties: {
+        slot_req: NAME,
+        start_time: NAME,
+        end_time: NAME,
+        owner: { ...NAME, description: 'The field in `slot_req` that names the owner of an entry.' },
       },
     },
     access: {

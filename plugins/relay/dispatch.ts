@@ -1,4 +1,11 @@
-import { type Fields, isName, TmdError } from '../../core/index.js';
+import {
+  type Fields,
+  type Identity,
+  isName,
+  type Queued,
+  REQUEST_RESULT_TOPIC,
+  TmdError,
+} from '../../core/index.js';
 import { credentialsIn, withoutSecrets } from './callers.js';
 import { channelKey } from './channel.js';
 import type { Connection } from './connection.js';
@@ -27,6 +34,8 @@ function addressOf(message: Fields): [topic: string, path: string] {
 /** One message of the wire protocol, from its text to its reply. */
 export class Exchange {
   #id: ResponseId;
+  /** Set when this message has made its sender a guest. */
+  #guestToken: string | undefined;
 
   constructor(
     private readonly machine: Machine,
@@ -52,7 +61,7 @@ export class Exchange {
         case 'auth':
           return await this.#authenticate(message);
         case undefined:
-          return await this.#other(message);
+          return await (message._tx_op == null ? this.#echo(message) : this.#command(message));
         default:
           throw new TmdError('INVALID', '_ps_op: must be sub, unsub, pub or auth.');
       }
@@ -64,34 +73,73 @@ export class Exchange {
   /** Success is reported only to a sender that asked, by giving a `_response_id`. */
   #reply(fields?: object): void {
     if (this.#id !== undefined)
-      this.connection.send(encode({ _response_id: this.#id, state: 'OK', ...fields }));
+      this.connection.send(
+        encode({ _response_id: this.#id, state: 'OK', ...fields, guest_token: this.#guestToken }),
+      );
   }
 
   #fail(error: unknown): void {
     const refusal = TmdError.from(error, this.machine.context.log);
-    this.connection.send(encode({ _response_id: this.#id, state: 'ERR', error: refusal }));
+    this.connection.send(
+      encode({ _response_id: this.#id, state: 'ERR', error: refusal, guest_token: this.#guestToken }),
+    );
   }
 
   async #publish(message: Fields): Promise<void> {
     const { machine, connection } = this;
-    const [topic] = addressOf(message);
+    const [topic, path] = addressOf(message);
     const who = await machine.callers.of(connection, credentialsIn(message));
-    const publication = withoutSecrets(message) as Publication;
     const kind = machine.rules.kindOf(topic);
-    if (kind === 'plain') {
-      await machine.publisher.plain(who, publication);
-      return this.#reply();
+    const publication = this.#cleaned(
+      kind === 'data' ? machine.aliases.read(message) : message,
+    ) as Publication;
+    switch (kind) {
+      case 'plain':
+        await machine.publisher.plain(who, publication);
+        return this.#reply();
+      case 'data':
+        return this.#request(machine.invitesGuest(who, path) ? await this.#becomeGuest() : who, publication);
+      case 'slots':
+        return this.#reply(await machine.publisher.slots(who, path, { topic, message: publication }));
+      default:
+        throw new TmdError('FORBIDDEN', `Only the server publishes on "${topic}".`);
     }
-    if (kind !== 'data') throw new TmdError('FORBIDDEN', `Only the server publishes on "${topic}".`);
+  }
+
+  async #request(who: Identity, publication: Publication): Promise<void> {
+    const { machine, connection } = this;
     const bytes = this.text.length;
     const { answer } = await machine.publisher.data(who, publication, bytes);
     connection.hold(bytes);
     void answer
       .then(
-        (result) => this.#reply(result),
+        (result) =>
+          'queued' in result ? this.#replyQueued(result, publication._m_path) : this.#reply(result),
         (error) => this.#fail(error),
       )
       .then(() => connection.release(bytes));
+  }
+
+  #replyQueued({ request_id, queued }: Queued, _m_path: string): void {
+    const { connection } = this;
+    const { log } = this.machine.context;
+    const head = { topic: REQUEST_RESULT_TOPIC, _m_path, request_id };
+    this.#reply({ state: 'QUEUED', request_id });
+    queued.then(
+      (taken) => connection.send(encode({ ...head, state: 'OK', ...taken })),
+      (error) => connection.send(encode({ ...head, state: 'ERR', error: TmdError.from(error, log) })),
+    );
+  }
+
+  async #becomeGuest(): Promise<Identity> {
+    const { guest_token, ...who } = await this.machine.newGuest();
+    this.#guestToken = guest_token;
+    await this.machine.reidentify(this.connection, { token: guest_token });
+    return who;
+  }
+
+  #cleaned(message: Fields): Fields {
+    return withoutSecrets(message, this.connection.credentials.token);
   }
 
   async #subscribe(message: Fields): Promise<void> {
@@ -128,17 +176,30 @@ export class Exchange {
 
   async #authenticate(message: Fields): Promise<void> {
     const { machine, connection } = this;
-    const credentials = credentialsIn(message) ?? {};
-    const { ucwid, role } = await machine.callers.identify(credentials);
-    connection.credentials = credentials;
-    await machine.recheck(connection);
+    const credentials = credentialsIn(message);
+    if (!credentials && message.guest === true) return this.#reply(await this.#becomeGuest());
+    const { ucwid, role } = await machine.callers.identify(credentials ?? {});
+    await machine.reidentify(connection, credentials ?? {});
     this.#reply({ ucwid, role });
   }
 
-  async #other(message: Fields): Promise<void> {
-    if (message._tx_op !== undefined)
-      throw new TmdError('INVALID', '_tx_op: this server has no such command.');
-    const answer = await this.machine.relay.app_message_handler(withoutSecrets(message));
+  async #command(message: Fields): Promise<void> {
+    const { _tx_op: tx_op, _m_path: stream } = message;
+    if (typeof tx_op !== 'string' || !/^[GSMDPU]$/.test(tx_op)) {
+      throw new TmdError('INVALID', '_tx_op: must be G, S, M, D, P or U.');
+    }
+    if (!isName(stream)) throw new TmdError('INVALID', "_m_path: must be a stream's name.");
+    const who = await this.machine.callers.of(this.connection, credentialsIn(message));
+    const result = await this.machine.publisher.slots(who, stream, {
+      tx_op,
+      message: this.#cleaned(message),
+    });
+    // Clients of message-relay-services look for `status` in the answer to a command.
+    this.#reply({ status: 'OK', ...result });
+  }
+
+  async #echo(message: Fields): Promise<void> {
+    const answer = await this.machine.relay.app_message_handler(this.#cleaned(message));
     this.connection.send(encode({ ...answer, _response_id: this.#id }));
   }
 }

@@ -7,6 +7,7 @@ import {
   type Identity,
   isInsider,
 } from '../../core/index.js';
+import type { Aliases } from './aliases.js';
 import { type Channel, channelKey } from './channel.js';
 import { encode } from './json.js';
 import type { Outbox } from './outbox.js';
@@ -16,6 +17,7 @@ import type { Rules } from './rules.js';
 export class FanOut {
   constructor(
     private readonly rules: Rules,
+    private readonly aliases: Aliases,
     private readonly outbox: Outbox,
     private readonly channels: ReadonlyMap<string, Channel>,
   ) {}
@@ -45,7 +47,15 @@ export class FanOut {
     if (name !== (view.op === 'dropped' ? DATA_EVENT_DROP_TOPIC : cause)) return undefined;
     const { id, ucwid, start_time, end_time, data } = view.entry;
     const slot_req = { ...data, start_time, end_time };
-    return encode({ topic, _m_path: path, ucwid, _tracking: id, seq: view.seq, op: view.op, slot_req });
+    return encode({
+      topic,
+      _m_path: path,
+      ucwid,
+      _tracking: id,
+      seq: view.seq,
+      op: view.op,
+      ...this.aliases.write(slot_req),
+    });
   }
 
   #deliverTo(topic: string, stream: string, changes: FeedChange[]): void {

@@ -1,4 +1,5 @@
 import { type Bus, type Credentials, type Grant, TmdError } from '../../core/index.js';
+import type { Aliases } from './aliases.js';
 import { Channel, channelKey, type Subscription } from './channel.js';
 import type { Connection } from './connection.js';
 import { FanOut } from './fan-out.js';
@@ -13,17 +14,20 @@ export class Hub {
   readonly channels = new Map<string, Channel>();
   /** By stream. */
   readonly feeds = new Map<string, Feed>();
+  /** The subscriptions whose credentials run out. */
+  readonly expiring = new Set<Subscription>();
   readonly presence: Presence;
   readonly fanOut: FanOut;
   readonly #feedOf = new Map<Subscription, Feed>();
 
   constructor(
     private readonly rules: Rules,
+    aliases: Aliases,
     private readonly outbox: Outbox,
     private readonly bus: Bus | undefined,
   ) {
     this.presence = new Presence(outbox);
-    this.fanOut = new FanOut(rules, outbox, this.channels);
+    this.fanOut = new FanOut(rules, aliases, outbox, this.channels);
   }
 
   /** Registers a subscription, in place of any that the connection has there. It gets nothing until `join`. */
@@ -42,6 +46,7 @@ export class Hub {
     channel.subscribers++;
     if (kind === 'presence') this.presence.count(subscription, 1);
     else if (kind !== 'plain') this.#follow(subscription);
+    if (who.until !== undefined) this.expiring.add(subscription);
     const replaced = connection.subscriptions.get(key);
     if (replaced) this.end(replaced);
     connection.subscriptions.set(key, subscription);
@@ -69,6 +74,7 @@ export class Hub {
     this.outbox.endRun();
     connection.subscriptions.delete(channel.key);
     channel.members.delete(subscription);
+    this.expiring.delete(subscription);
     if (--channel.subscribers === 0) this.channels.delete(channel.key);
     if (this.rules.kindOf(channel.topic) === 'presence') this.presence.count(subscription, -1);
     const feed = this.#feedOf.get(subscription);
@@ -82,21 +88,21 @@ export class Hub {
 
   /** Checks a subscription again, as the given caller, and ends it if it is no longer allowed. */
   review(subscription: Subscription, who: Grant = subscription.who): void {
+    if (!this.isOpen(subscription)) return;
     const { topic, path } = subscription.channel;
     try {
       this.rules.requireReader(who, topic, path);
     } catch (error) {
       return this.end(subscription, error as TmdError);
     }
-    if (
-      who.ucwid !== subscription.who.ucwid &&
-      this.isOpen(subscription) &&
-      this.rules.kindOf(topic) === 'presence'
-    ) {
+    if (who.ucwid !== subscription.who.ucwid && this.rules.kindOf(topic) === 'presence') {
       this.presence.count(subscription, -1);
       this.presence.count({ ...subscription, who }, 1);
     }
+    if (who === subscription.who) return;
     subscription.who = who;
+    if (who.until === undefined) this.expiring.delete(subscription);
+    else this.expiring.add(subscription);
   }
 
   /** Ends every subscription that follows the stream. */

@@ -17,8 +17,9 @@ import {
   TmdError,
   type Wire,
 } from '../../core/index.js';
+import { Aliases } from './aliases.js';
 import { Callers, withoutSecrets } from './callers.js';
-import { channelKey } from './channel.js';
+import { channelKey, type Subscription } from './channel.js';
 import type { RelayConfig } from './config.js';
 import { Connection, type ConnectionHost } from './connection.js';
 import { Exchange } from './dispatch.js';
@@ -32,6 +33,8 @@ import { Rules } from './rules.js';
 import type { Publication, TimeManagedData } from './time-managed-data.js';
 
 const SAVE_INTERVAL_MS = 1000;
+/** How soon after its credentials run out a subscription is checked again. */
+const EXPIRY_INTERVAL_MS = 250;
 const TRACKED_ADDRESSES = 100_000;
 /** At a stop: how long requests have to finish, and then how long clients have to hang up. */
 const FINISH_MS = 3000;
@@ -48,6 +51,7 @@ export class Machine implements Relay, ConnectionHost {
   readonly hub: Hub;
   readonly recent: RecentWindows;
   readonly callers: Callers;
+  readonly aliases: Aliases;
   readonly publisher = new Publisher(this);
   readonly #connections = new Set<Connection>();
   readonly #addresses = new LRUCache<string, Allowance>({
@@ -69,9 +73,10 @@ export class Machine implements Relay, ConnectionHost {
     this.recentMs = durationMs(config.recent.max_age);
     [this.bus] = context.all('bus');
     this.rules = new Rules(config, session.trusting);
-    this.hub = new Hub(this.rules, this.outbox, this.bus);
     this.recent = new RecentWindows(config.recent, this.recentMs, context.use('kv').open('recent'));
-    this.callers = new Callers(session, context.clock);
+    this.callers = new Callers(session, relay, context.clock);
+    this.aliases = new Aliases(config.fields);
+    this.hub = new Hub(this.rules, this.aliases, this.outbox, this.bus);
     this.#spend = rateLimiter(config.rate_limit);
   }
 
@@ -79,6 +84,7 @@ export class Machine implements Relay, ConnectionHost {
     this.rules.adopt(this.bus?.catalog());
     this.bus?.listen((event) => this.#hear(event));
     this.#timers.push(
+      setInterval(() => this.#recheckExpired(), EXPIRY_INTERVAL_MS).unref(),
       setInterval(() => this.#heartbeat(), durationMs(this.config.heartbeat)).unref(),
       setInterval(() => this.guard(() => this.#keepHouse()), SAVE_INTERVAL_MS).unref(),
     );
@@ -137,15 +143,18 @@ export class Machine implements Relay, ConnectionHost {
     return (await this.publisher.data(who, publication, JSON.stringify(message).length)).answer;
   }
 
-  /** Identifies the connection's subscribers afresh, and ends the subscriptions that they may no longer have. */
-  async recheck(connection: Connection): Promise<void> {
-    for (const subscription of [...connection.subscriptions.values()]) {
-      try {
-        this.hub.review(subscription, await this.callers.of(connection, subscription.credentials));
-      } catch (error) {
-        this.hub.end(subscription, TmdError.from(error, this.context.log));
-      }
-    }
+  newGuest(): Promise<Identity & { guest_token: string }> {
+    return this.callers.newGuest();
+  }
+
+  invitesGuest(who: Identity, stream: string): boolean {
+    return who.ucwid === '' && this.rules.stream(stream)?.access.write === 'guest';
+  }
+
+  /** Gives a connection other credentials, which its subscriptions take on too. */
+  async reidentify(connection: Connection, credentials: Credentials): Promise<void> {
+    connection.credentials = credentials;
+    for (const subscription of [...connection.subscriptions.values()]) await this.#recheck(subscription);
   }
 
   /** Runs an overridable method whose failure must not undo what has been done already. */
@@ -155,6 +164,28 @@ export class Machine implements Relay, ConnectionHost {
       if (result instanceof Promise) result.catch((error) => this.#logHook(error));
     } catch (error) {
       this.#logHook(error);
+    }
+  }
+
+  /** Identifies a subscriber afresh, and ends the subscription if it may no longer have it. */
+  async #recheck(subscription: Subscription): Promise<void> {
+    const { connection, credentials } = subscription;
+    const presented = connection.credentials;
+    try {
+      const who = await this.callers.of(connection, credentials);
+      if (connection.credentials === presented) this.hub.review(subscription, who);
+    } catch (error) {
+      if (connection.credentials === presented)
+        this.hub.end(subscription, TmdError.from(error, this.context.log));
+    }
+  }
+
+  #recheckExpired(): void {
+    const now = this.context.clock();
+    for (const subscription of this.hub.expiring) {
+      if (subscription.who.until! > now) continue;
+      this.hub.expiring.delete(subscription);
+      void this.#recheck(subscription);
     }
   }
 

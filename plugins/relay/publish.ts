@@ -7,6 +7,7 @@ import {
   isObject,
   requireRole,
   type Result,
+  type SlotCommand,
   TmdError,
 } from '../../core/index.js';
 import { channelKey } from './channel.js';
@@ -56,9 +57,9 @@ export class Publisher {
     if (this.#bytesUnderWay > MAX_BYTES_UNDER_WAY) {
       throw new TmdError('UNAVAILABLE', 'Too many requests are waiting for storage. Try again shortly.');
     }
-    if (policy.optimistic) {
+    if (policy.optimistic && args.at === undefined) {
       const { request_id, ...shown } = message;
-      hub.publish(topic, stream, () => encode(shown));
+      hub.publish(topic, stream, () => encode(this.machine.aliases.writeMessage(shown)));
     }
     return {
       answer: this.#await(
@@ -69,11 +70,31 @@ export class Publisher {
     };
   }
 
+  /** An admin's message about slots, by publication or as a `_tx_op` command. */
+  async slots({ ucwid, role }: Identity, stream: string, command: SlotCommand): Promise<Fields> {
+    const { rules, relay, hub, bus } = this.machine;
+    const who = { ucwid, role };
+    rules.requireStream(stream);
+    if (command.tx_op === 'G') return bus!.call({ op: 'list_slots', stream, who, args: {} });
+    requireRole(who, 'admin', 'change slots');
+    const { topic } = command;
+    const message = command.message as Publication;
+    if (topic && (await relay.app_publication_pre_fan_response(topic, message, who))) throw this.#blocked();
+    const args = { ...command, topic: topic && rules.defaultName(topic) };
+    const report = await bus!.call({ op: 'change_slots', stream, who, args });
+    if (topic) {
+      hub.publish(topic, stream, () => encode(message));
+      this.machine.guard(() => relay.app_subscription_handler(topic, message));
+    }
+    return { ...report };
+  }
+
   async #await(answer: Handover['answer'], message: Publication, bytes: number): Handover['answer'] {
     this.#bytesUnderWay += bytes;
     try {
       const result = await answer;
-      this.machine.guard(() => this.machine.relay.app_subscription_handler(message.topic, message));
+      if ('entry' in result)
+        this.machine.guard(() => this.machine.relay.app_subscription_handler(message.topic, message));
       return result;
     } finally {
       this.#bytesUnderWay -= bytes;
@@ -83,7 +104,7 @@ export class Publisher {
   #toRequest(message: Publication): DataRequest {
     const { rules, relay, context } = this.machine;
     const topic = rules.defaultName(message.topic);
-    const { version } = message;
+    const { version, at } = message;
     const slot_req: unknown = message.slot_req ?? (topic === ADD_DATA_EVENT_TOPIC ? undefined : {});
     if (!isObject(slot_req))
       throw new TmdError('INVALID', "slot_req: must be an object with the entry's fields.");
@@ -99,6 +120,7 @@ export class Publisher {
       version: (version as number | null) ?? undefined,
       slot_req: slot_req as Fields,
       received: context.clock(),
+      at: (at as DataRequest['at'] | null) ?? undefined,
     };
   }
 

@@ -5,12 +5,15 @@ import {
   CHANGES_TOPIC,
   DATA_EVENT_CHANGE_TOPIC,
   DATA_EVENT_DROP_TOPIC,
+  DELETE_SLOTS_TOPIC,
   FILTER_ACCEPTED_TOPIC,
   type Identity,
   matchStream,
   MONTH_UPDATE_TOPIC,
   PRESENCE_TOPIC,
+  PUBLISH_SLOTS_TOPIC,
   REJECT_DATA_TOPIC,
+  REQUEST_RESULT_TOPIC,
   requireRole,
   type StreamPolicy,
   TmdError,
@@ -26,12 +29,13 @@ const DATA_TOPICS = [
   FILTER_ACCEPTED_TOPIC,
 ];
 
-export type TopicKind = 'plain' | 'data' | 'changes' | 'months' | 'presence';
+export type TopicKind = 'plain' | 'data' | 'changes' | 'slots' | 'months' | 'presence' | 'results';
 
 const SERVER_TOPICS: [string, TopicKind][] = [
   [CHANGES_TOPIC, 'changes'],
   [MONTH_UPDATE_TOPIC, 'months'],
   [PRESENCE_TOPIC, 'presence'],
+  [REQUEST_RESULT_TOPIC, 'results'],
 ];
 
 function matches(pattern: string, name: string): boolean {
@@ -43,6 +47,7 @@ export class Rules {
   /** By the name on the wire. */
   #topics = new Map<string, { kind: TopicKind; defaultName: string }>();
   #streams = new Map<string, StreamPolicy>();
+  #isIncomplete = false;
 
   constructor(
     private readonly config: RelayConfig,
@@ -52,8 +57,14 @@ export class Rules {
 
   /** Without a catalog there is no storage, and the data topics are plain ones. */
   adopt(catalog: Catalog | undefined): void {
-    const data = catalog ? [...DATA_TOPICS, ...catalog.topics] : [];
-    const kinds = [...data.map((name): [string, TopicKind] => [name, 'data']), ...SERVER_TOPICS];
+    const ofKind = (kind: TopicKind, names: string[]): [string, TopicKind][] =>
+      names.map((name) => [name, kind]);
+    const kinds = [
+      ...ofKind('data', catalog ? [...DATA_TOPICS, ...catalog.topics] : []),
+      ...ofKind('slots', catalog ? [PUBLISH_SLOTS_TOPIC, DELETE_SLOTS_TOPIC] : []),
+      ...SERVER_TOPICS,
+    ];
+    this.#isIncomplete = catalog?.incomplete ?? false;
     this.#topics = new Map(
       kinds.map(([defaultName, kind]) => [this.wireName(defaultName), { kind, defaultName }]),
     );
@@ -79,8 +90,9 @@ export class Rules {
 
   requireStream(path: string): StreamPolicy {
     const policy = this.stream(path);
-    if (!policy) throw new TmdError('NOT_FOUND', `There is no stream ${JSON.stringify(path)}.`);
-    return policy;
+    if (policy) return policy;
+    if (this.#isIncomplete) throw new TmdError('UNAVAILABLE', 'Storage has not connected to this relay yet.');
+    throw new TmdError('NOT_FOUND', `There is no stream ${JSON.stringify(path)}.`);
   }
 
   requireReader(who: Identity, topic: string, path: string): void {

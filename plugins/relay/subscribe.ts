@@ -37,7 +37,7 @@ export class Newcomer {
       this.reply(kind === 'presence' ? hub.presence.list(channel) : undefined);
       return this.#goLive(wantsRecent ? recent.read(channel.key, context.clock()) : []);
     }
-    const resumes = position.since !== undefined && kind !== 'months';
+    const resumes = position.since !== undefined && (kind === 'changes' || kind === 'data');
     try {
       await feed.sync();
       if (resumes) return await this.#resume(feed, position.since!, position.epoch);

@@ -1,5 +1,6 @@
 import {
   type Fields,
+  type Grant,
   type Identity,
   type MaybePromise,
   type PluginContext,
@@ -39,6 +40,8 @@ export class TimeManagedData {
 
   /** Not part of the constructor, where a subclass's own fields would not be set yet. */
   async start(): Promise<Relay> {
+    const { manager } = this.#machine.callers.session;
+    if (manager) await this.init_session_management(manager.conf);
     await this.restore_fields();
     this.#machine.start();
     return this.#machine;
@@ -65,6 +68,19 @@ export class TimeManagedData {
   /** Runs each second, with the start of the recent window. */
   remove_old_messages(before_time: number): MaybePromise<void> {
     this.#machine.recent.removeBefore(before_time);
+  }
+
+  /** Connects to the session service. It runs at the start when the session plugin has a `session_manager`. */
+  async init_session_management(sess_conf: Fields): Promise<void> {
+    await this.#machine.callers.session.manager?.connect(sess_conf);
+  }
+
+  /**
+   * Judges each caller who gives a name or a session, and no token. The standard one asks the session plugin,
+   * which throws its refusal. An override may also return false, or true for a member.
+   */
+  session_check(ucwid: string | undefined, sess_id: string | undefined): MaybePromise<Grant | boolean> {
+    return this.#machine.callers.session.identify({ ucwid, session: sess_id });
   }
 
   /** Answers a message that has neither `_ps_op` nor `_tx_op`. */

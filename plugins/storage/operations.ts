@@ -57,4 +57,4 @@ export const OPERATIONS: Handlers = {
       endpoint.time_element.get_month_of_request({ stream: stream.context, start_time }),
     );
   },
-};
+} as Handlers;

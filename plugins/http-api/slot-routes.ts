@@ -1,0 +1,40 @@
+import { isObject, TmdError } from '../../core/index.js';
+import { type Route, STREAM } from './route.js';
+import { COUNT, FIELDS, list, object, TEXT } from './shapes.js';
+
+const SLOT = {
+  ...FIELDS,
+  description: 'A slot as in the config. On the way in it may be an event-days TimeSlot.',
+};
+const REPORT = object({ slots: list(SLOT), outside: list(TEXT), outside_count: COUNT });
+
+export const SLOT_ROUTES: Route[] = [
+  {
+    method: 'GET',
+    url: `${STREAM}/slots`,
+    summary: "List the stream's slots",
+    responses: { 200: object({ slots: list(SLOT) }) },
+    handle: ({ call }) => call('list_slots', {}),
+  },
+  {
+    method: 'PUT',
+    url: `${STREAM}/slots/:label`,
+    summary: 'Create or replace a slot (admin)',
+    body: SLOT,
+    responses: { 200: REPORT },
+    handle({ call, params: { label }, request: { body } }) {
+      if (!isObject(body)) throw new TmdError('INVALID', 'The body must be a slot.');
+      if ((body.label ?? label) !== label)
+        throw new TmdError('INVALID', 'label: differs from the one in the path.');
+      return call('change_slots', { tx_op: 'S', message: { time_slots: [{ ...body, label }] } });
+    },
+  },
+  {
+    method: 'DELETE',
+    url: `${STREAM}/slots/:label`,
+    summary: 'Delete a slot (admin). No entry is deleted with it.',
+    responses: { 200: REPORT },
+    handle: ({ call, params: { label } }) =>
+      call('change_slots', { tx_op: 'D', message: { time_slots: [{ label }] } }),
+  },
+];
