@@ -99,7 +99,7 @@ export function toDraft(
     line,
     id: id === undefined ? undefined : nameOf(id, columns.id!),
     state,
-    ucwid: nameOf(user, columns.user ?? 'default_user'),
+    ucwid: nameOf(typeof user === 'string' && !isExport ? user.trim() : user, columns.user ?? 'default_user'),
     start_time,
     end_time: end === undefined ? undefined : timeOf(end, columns.end!, day),
     data,
