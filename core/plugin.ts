@@ -18,7 +18,12 @@ export interface ServerSettings {
   port: number;
   allowed_hosts: string[];
   allowed_origins: string[];
+  tls?: { cert: string; key: string; ca?: string };
+  trust_proxy: string[];
+  headers_timeout: string;
   log_level: string;
+  /** Not a config key. A command such as `tmd import` runs this server for itself, so open no other port. */
+  offline?: boolean;
 }
 
 type Service<Name extends string> = Name extends keyof Services ? Services[Name] : unknown;

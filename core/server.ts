@@ -10,7 +10,14 @@ import { type Config, type ConfigOrigin, resolveConfig, type ResolvedConfig } fr
 import type { Services } from './contracts/services.js';
 import { recordAddress } from './data-folder.js';
 import { messageOf, StartError, TmdError } from './errors.js';
-import { WebSocketOnlyRequest } from './http.js';
+import {
+  nodeOptions,
+  recordFingerprint,
+  requireClientCertificates,
+  serverTls,
+  trackConnections,
+  trustedProxies,
+} from './listener.js';
 
 /** How long a stop waits for HTTP requests that are still running. */
 const CLOSE_GRACE_MS = 3000;
@@ -63,10 +70,14 @@ function explainListenError(error: unknown, host: string, port: number): StartEr
 }
 
 export async function buildServer(config: ResolvedConfig, options: ServerOptions = {}): Promise<Server> {
+  const tls = serverTls(config);
   const app = Fastify({
     ...fastifyOptions(config, options),
-    http: { IncomingMessage: WebSocketOnlyRequest },
+    ...nodeOptions(config, tls),
+    trustProxy: trustedProxies(config),
   });
+  const dropConnections = trackConnections(app);
+  if (tls?.ca) requireClientCertificates(app, tls);
   app.setNotFoundHandler(({ method, url }) => {
     throw new TmdError('NOT_FOUND', `There is no route ${method} ${url.split('?')[0]}.`);
   });
@@ -75,7 +86,7 @@ export async function buildServer(config: ResolvedConfig, options: ServerOptions
 
   async function close(): Promise<void> {
     const idle = setInterval(() => app.server.closeIdleConnections(), 50);
-    const late = setTimeout(() => app.server.closeAllConnections(), CLOSE_GRACE_MS);
+    const late = setTimeout(dropConnections, CLOSE_GRACE_MS);
     await app.close();
     clearInterval(idle);
     clearTimeout(late);
@@ -98,7 +109,8 @@ export async function buildServer(config: ResolvedConfig, options: ServerOptions
       }
       const reachable = { '0.0.0.0': '127.0.0.1', '::': '::1' }[host] ?? host;
       const name = reachable.includes(':') ? `[${reachable}]` : reachable;
-      const url = `http://${name}:${(app.server.address() as AddressInfo).port}`;
+      const url = `${tls ? 'https' : 'http'}://${name}:${(app.server.address() as AddressInfo).port}`;
+      if (tls) recordFingerprint(config.data_dir, tls);
       recordAddress(config.data_dir, url);
       return url;
     },

@@ -22,7 +22,7 @@ export async function guardSite(app: FastifyInstance, server: ServerSettings): P
   const isListed = (origin: string): boolean =>
     origins.includes('*') || origins.includes(origin.toLowerCase());
 
-  function isKnownHost({ host, socket }: FastifyRequest): boolean {
+  function isKnownHost(host: string, { socket }: FastifyRequest): boolean {
     // A public address has names that the server cannot know, unless the config lists them.
     if (hosts.length === 0 && !isLoopback(socket.localAddress ?? '')) return true;
     const name = parseUrl(`http://${host || 'localhost'}`)?.hostname ?? '';
@@ -38,8 +38,11 @@ export async function guardSite(app: FastifyInstance, server: ServerSettings): P
 
   app.addHook('onRequest', async (request) => {
     const { origin } = request.headers;
-    if (!isKnownHost(request)) {
-      throw new TmdError('FORBIDDEN', `The host "${request.host}" is not in server.allowed_hosts.`);
+    // `request.host` is the forwarded host if the peer is a trusted proxy. A rebinding page may share the
+    // proxy's address and set that header itself, but it cannot set Host, so both must pass.
+    for (const host of new Set([request.host, request.headers.host ?? ''])) {
+      if (isKnownHost(host, request)) continue;
+      throw new TmdError('FORBIDDEN', `The host "${host}" is not in server.allowed_hosts.`);
     }
     if (origin !== undefined && !isOwn(origin, request.host) && !isListed(origin)) {
       throw new TmdError('FORBIDDEN', `The origin "${origin}" is not in server.allowed_origins.`);

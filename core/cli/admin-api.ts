@@ -1,4 +1,4 @@
-import { type IncomingMessage, request as httpRequest } from 'node:http';
+import { type Agent, type IncomingMessage, request as httpRequest } from 'node:http';
 import { request as httpsRequest } from 'node:https';
 import type { Readable } from 'node:stream';
 import { type ErrorBody, StartError, TmdError } from '../errors.js';
@@ -35,8 +35,9 @@ export class AdminApi {
   /** Without any password that the given URL had, so it can be shown. */
   readonly #base: string;
   readonly #token: string;
+  readonly #agent: Agent | undefined;
 
-  constructor(url: string, token: string) {
+  constructor(url: string, token: string, agent?: Agent) {
     if (!/^https?:\/\//i.test(url) || !URL.canParse(url))
       throw new StartError('--url: must be an address such as http://127.0.0.1:4780.');
     if (/[^\x20-\x7e\xa0-\xff]/.test(token))
@@ -44,6 +45,7 @@ export class AdminApi {
     const { origin, pathname } = new URL(url);
     this.#base = origin + pathname.replace(/\/+$/, '');
     this.#token = token;
+    this.#agent = agent;
   }
 
   /** Resolves when the answer begins. A refusal is thrown as the server's own `TmdError`. */
@@ -72,6 +74,7 @@ export class AdminApi {
     return new Promise((resolve, reject) => {
       const request = (url.protocol === 'https:' ? httpsRequest : httpRequest)(url, {
         method,
+        agent: this.#agent,
         headers: { ...headers, authorization: `Bearer ${this.#token}` },
       });
       request.on('error', ({ message, code }: NodeJS.ErrnoException) =>

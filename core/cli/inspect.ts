@@ -2,11 +2,15 @@ import { builtInPlugins, loadPlugin } from '../config/modules.js';
 import { presetNames, readPreset } from '../config/presets.js';
 import { optionRows } from '../config/reference.js';
 import { messageOf, StartError } from '../errors.js';
+import { serverTls, trustedProxies } from '../listener.js';
 import { type ConfigFlags, loadConfig } from './load.js';
 import { table } from './table.js';
 
 export async function check(flags: ConfigFlags): Promise<void> {
-  const { file, preset, plugins, streams } = await loadConfig(flags);
+  const config = await loadConfig(flags);
+  serverTls(config);
+  trustedProxies(config);
+  const { file, preset, plugins, streams } = config;
   console.log(
     file ? `${file} is valid.` : 'There is no config here, so "tmd start" would run the demonstration:',
   );

@@ -4,6 +4,7 @@ import { ADMIN_TOKEN_FILE, keptSecret, runningServer } from '../data-folder.js';
 import { StartError } from '../errors.js';
 import { AdminApi } from './admin-api.js';
 import type { ConfigFlags } from './load.js';
+import { OwnServerAgent } from './own-server.js';
 
 export interface ServerFlags extends ConfigFlags {
   url?: string;
@@ -30,13 +31,14 @@ export async function withServer<T>(flags: ServerFlags, work: (api: AdminApi) =>
     const kept = existsSync(join(data_dir, ADMIN_TOKEN_FILE))
       ? keptSecret(data_dir, ADMIN_TOKEN_FILE)
       : undefined;
-    return work(new AdminApi(running.url, requireToken(flags.token ?? admin_token ?? kept)));
+    const agent = running.url.startsWith('https:') ? new OwnServerAgent(config) : undefined;
+    return work(new AdminApi(running.url, requireToken(flags.token ?? admin_token ?? kept), agent));
   }
 
   const { buildServer } = await import('../server.js');
   // Standard output may be the command's result, so only faults are logged, and elsewhere.
   const server = await buildServer(
-    { ...config, server: { ...config.server, log_level: 'error' } },
+    { ...config, server: { ...config.server, log_level: 'error', tls: undefined, offline: true } },
     { logStream: process.stderr },
   );
   const url = await server.listen({ host: '127.0.0.1', port: 0 });

@@ -1,4 +1,5 @@
 import { ROLES } from '../access.js';
+import { TlsFiles } from '../tls.js';
 
 export const SLOT_SCHEMA = {
   type: 'object',
@@ -120,6 +121,19 @@ export const CONFIG_SCHEMA = {
           default: [],
           description:
             'Other sites whose pages may use the server, such as `https://app.example.com`. `*` is any.',
+        },
+        tls: TlsFiles.schema,
+        trust_proxy: {
+          type: 'array',
+          items: { type: 'string' },
+          default: [],
+          description: 'Proxies whose `X-Forwarded-*` headers count: addresses, ranges or `loopback`.',
+        },
+        headers_timeout: {
+          type: 'string',
+          format: 'duration',
+          default: '20s',
+          description: "How long a request's headers may take, and a TLS handshake may stall.",
         },
         log_level: {
           enum: ['silent', 'error', 'warn', 'info', 'debug'],
