@@ -2,10 +2,17 @@
 
 export { createServer, fastifyTmd, type Server, type ServerOptions } from './server.js';
 export type { Config, StreamConfig } from './config/resolve.js';
+export { testAgenda, type AgendaBench } from './testing.js';
 export { VERSION } from './version.js';
 
 export { definePlugin, type ConfigOf, type Plugin, type PluginContext } from './plugin.js';
-export { defineAgenda, SafeStorageAgendaInterface, type AgendaKind, type AgendaResult } from './agenda.js';
+export {
+  defineAgenda,
+  SafeStorageAgendaInterface,
+  type AgendaClass,
+  type AgendaKind,
+  type AgendaResult,
+} from './agenda.js';
 export { StartError, TmdError, type ErrorBody, type ErrorCode } from './errors.js';
 export * from './protocol.js';
 
@@ -21,9 +28,11 @@ export type * from './contracts/session.js';
 export type * from './contracts/store.js';
 
 export { changeFor, hasRole, isInsider, requireRole, ROLES, type FeedChange } from './access.js';
+export { readSlot } from './config/slots.js';
 export { readStream } from './config/streams.js';
 export { withDeadline } from './deadline.js';
 export { toEventDays } from './event-days.js';
+export { replaceFile } from './files.js';
 export { credentialsOf } from './http.js';
 export { readLines } from './input/lines.js';
 export { INPUT_OPTIONS, type BadLine, type InputOptions } from './input/options.js';

@@ -60,6 +60,7 @@ configured('start', 'run the server')
 program
   .command('init')
   .description('write a tmd.config.json to start from')
+  .option('--agenda <name>', 'also write an agenda of your own, with a test')
   .option('-f, --force', 'write over existing files')
   .action(async (flags) => (await import('./init.js')).init(flags));
 

@@ -1,4 +1,5 @@
 import { existsSync, readdirSync } from 'node:fs';
+import { register } from 'node:module';
 import { isAbsolute, join, resolve } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 import { resolve as resolveImport } from 'import-meta-resolve';
@@ -33,9 +34,22 @@ function locate(specifier: string, baseDir: string): string {
   throw new Error(`"${specifier}" is neither built in nor an installed package.${hint}`);
 }
 
+let isOwnPackageLent = false;
+
+function lendOwnPackage(url: string): void {
+  if (isOwnPackageLent || !url.startsWith('file:')) return;
+  try {
+    resolveImport('time-managed-data', url);
+  } catch {
+    register('./own-package.js', import.meta.url);
+    isOwnPackageLent = true;
+  }
+}
+
 /** Imports a package, or a path that is relative to the config. */
 export async function importModule(specifier: string, baseDir: string): Promise<Fields> {
   const url = locate(specifier, baseDir);
+  lendOwnPackage(url);
   try {
     const loaded = await import(url);
     // CommonJS that was compiled from a module keeps its exports one level down.

@@ -1,23 +1,39 @@
 import type { AgendaKind } from '../agenda.js';
+import { messageOf } from '../errors.js';
 import type { StreamDefinition } from '../model.js';
 import { isStreamName } from '../names.js';
 import { isObject } from '../protocol.js';
 import { findProblems, type KeyPath, type Problem, refuseProblems } from '../schema.js';
 import { suggestOrList } from '../suggest.js';
+import { Calendar, isTimeZone } from '../time/calendar.js';
 import { closed, STREAM_SCHEMA } from './schema.js';
+import { fromTimeSlot, isTimeSlot, slotProblems } from './slots.js';
 
-function slotProblems(slots: unknown[], at: KeyPath): Problem[] {
+function slotListProblems(slots: unknown[], at: KeyPath): Problem[] {
   const labels = new Set<unknown>();
   return slots.flatMap((slot, index) => {
     if (!isObject(slot)) return [];
-    const problems: Problem[] = [];
-    const report = (key: string, message: string): unknown =>
-      problems.push({ path: [...at, index, key], message });
-    if (labels.has(slot.label)) report('label', 'is the label of an earlier slot.');
-    if (typeof slot.to === 'string' && slot.to < String(slot.from)) report('to', 'lies before "from".');
-    if (slot.opens === '24:00') report('opens', 'must be before 24:00.');
+    const problems = slotProblems(slot, [...at, index]);
+    if (labels.has(slot.label))
+      problems.push({ path: [...at, index, 'label'], message: 'is the label of an earlier slot.' });
     labels.add(slot.label);
     return problems;
+  });
+}
+
+/** Puts our form in the place of each TimeSlot. One that cannot be read becomes a problem and a harmless slot. */
+function convertTimeSlots(definition: unknown, at: KeyPath): Problem[] {
+  if (!isObject(definition) || !Array.isArray(definition.slots)) return [];
+  const { slots, time_zone } = definition;
+  const calendar = Calendar.of(typeof time_zone === 'string' && isTimeZone(time_zone) ? time_zone : 'UTC');
+  return slots.flatMap((slot, index) => {
+    try {
+      if (isTimeSlot(slot)) slots[index] = fromTimeSlot(slot, calendar);
+      return [];
+    } catch (error) {
+      slots[index] = { label: `#${index}`, from: '2000-01-01' };
+      return [{ path: [...at, 'slots', index], message: messageOf(error) }];
+    }
   });
 }
 
@@ -28,14 +44,14 @@ export function streamProblems(
   agendas: ReadonlyMap<string, AgendaKind> | undefined,
   at: KeyPath,
 ): Problem[] {
-  const problems = findProblems(STREAM_SCHEMA, definition, at);
+  const problems = [...convertTimeSlots(definition, at), ...findProblems(STREAM_SCHEMA, definition, at)];
   if (!isStreamName(name)) {
     const message = `${JSON.stringify(name.slice(0, 140))} cannot name a stream. Use up to 128 letters, digits and _ - . : @, with a * at the end for a template.`;
     problems.push({ path: at, message });
   }
   if (!isObject(definition)) return problems;
   const { agenda, options, slots } = definition;
-  if (Array.isArray(slots)) problems.push(...slotProblems(slots, [...at, 'slots']));
+  if (Array.isArray(slots)) problems.push(...slotListProblems(slots, [...at, 'slots']));
   if (!agendas || typeof agenda !== 'string') return problems;
   const kind = agendas.get(agenda);
   if (!kind) {

@@ -95,6 +95,16 @@ export class Calendar {
       .epochMilliseconds;
   }
 
+  /** What the zone's clocks show at an instant, written as if it were UTC. */
+  toWall(time: number): number {
+    const { date, start_time, end_time } = this.dayAt(time);
+    if (end_time - start_time === DAY_MS) return Date.parse(date) + time - start_time;
+    return (
+      time +
+      Temporal.Instant.fromEpochMilliseconds(time).toZonedDateTimeISO(this.zone).offsetNanoseconds / 1e6
+    );
+  }
+
   /** Reads epoch milliseconds or ISO 8601, which is in this zone when it has no offset. */
   parse(value: unknown, field: string): number {
     const time = typeof value === 'string' ? this.#parseText(value) : typeof value === 'number' ? value : NaN;

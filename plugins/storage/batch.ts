@@ -7,6 +7,7 @@ import {
   type StoredEntry,
   TmdError,
 } from '../../core/index.js';
+import type { Records } from './records.js';
 import type { Stream } from './stream.js';
 
 /** The most entries that an agenda may read at once. */
@@ -27,7 +28,9 @@ export function overlaps(
 /** The requests that will share one commit, laid over the store so that each sees those before it. */
 export class Batch {
   readonly changes: ChangeWrite[] = [];
-  readonly records = new Map<string, Uint8Array | null>();
+  readonly records: Records;
+  /** The stream's new meta, if a request in this batch redefines it. */
+  meta: Stream['meta'] = null;
   readonly #counts = new Map<string, number>();
   /** Null for an id that is known to have no entry. */
   readonly #read = new Map<string, StoredEntry | null>();
@@ -37,7 +40,9 @@ export class Batch {
   constructor(
     private readonly store: Store,
     readonly stream: Stream,
-  ) {}
+  ) {
+    this.records = stream.records;
+  }
 
   get seq(): number {
     return this.stream.seq + this.changes.length;
@@ -106,12 +111,10 @@ export class Batch {
     this.#counts.set(date, (this.#counts.get(date) ?? 0) + delta);
   }
 
-  /** The stream's new meta, if a request in this batch redefines it. */
-  meta: Stream['meta'] = null;
-
   /** Undefined when there is nothing to write. */
   toCommit(trim: Commit['trim']): Commit | undefined {
-    const { stream, changes, records } = this;
+    const { stream, changes } = this;
+    const records = this.records.writes;
     if (changes.length === 0 && records.size === 0 && !this.meta) return undefined;
     const meta = this.meta ?? stream.metaToWrite();
     const counts = [...this.#counts];

@@ -32,6 +32,23 @@ export const SCHEMA = {
       default: 20_000,
       description: "The most requests that wait for one stream's writer. More get `UNAVAILABLE`.",
     },
+    max_proposals: {
+      type: 'integer',
+      minimum: 1,
+      default: 10_000,
+      description: 'The most proposals that wait in one stream.',
+    },
+    max_planned: {
+      type: 'integer',
+      minimum: 0,
+      default: 1000,
+      description: 'The most planned requests of one stream.',
+    },
+    snapshot: {
+      type: 'string',
+      minLength: 1,
+      description: 'A JSON file that `serialize` writes at a stop, and `deserialize` reads at a start.',
+    },
     agenda_timeout: {
       type: 'string',
       format: 'duration',

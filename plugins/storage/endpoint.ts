@@ -1,3 +1,4 @@
+import { join } from 'node:path';
 import {
   ACCEPT_EVENT_TOPIC,
   ADD_DATA_EVENT_TOPIC,
@@ -5,15 +6,21 @@ import {
   type AgendaResult,
   DATA_EVENT_CHANGE_TOPIC,
   DATA_EVENT_DROP_TOPIC,
+  DELETE_SLOTS_TOPIC,
   type Entry,
+  type Fields,
   FILTER_ACCEPTED_TOPIC,
   type MaybePromise,
   type Month,
   type PluginContext,
   type Publishable,
+  readSlot,
   REJECT_DATA_TOPIC,
+  replaceFile,
   type SafeStorageAgendaInterface,
   type Slot,
+  type SlotReport,
+  type Snapshot,
   type Storage,
   type StorageRequest,
   type StreamContext,
@@ -25,6 +32,7 @@ import {
 } from '../../core/index.js';
 import type { StorageConfig } from './config.js';
 import { Engine } from './engine.js';
+import { changeSlots, type SlotMessage, slotsIn } from './slots.js';
 
 export interface StorageConf extends StorageConfig {
   context: PluginContext<StorageConfig>;
@@ -52,16 +60,29 @@ export class TimeManagedDataEndpoint {
   async start(): Promise<Storage> {
     await this.setup_time_element(this.conf);
     this.web_socket_subscriptions();
-    return this.#engine.start();
+    return this.#engine.start(async () => this.conf.snapshot && this.deserialize(this.#snapshotFile));
   }
 
   /** Commits the requests that are waiting. */
   async shutdown(): Promise<void> {
     await this.#engine.close();
+    if (this.conf.snapshot) await this.serialize(this.#snapshotFile);
+  }
+
+  get #snapshotFile(): string {
+    return this.conf.context.resolve(this.conf.snapshot!);
+  }
+
+  serialize(file_path: string, storable: Fields = {}): Promise<void> {
+    return this.time_element.serialize(file_path, storable);
+  }
+
+  deserialize(file_path: string): Promise<Snapshot | undefined> {
+    return this.time_element.deserialize(file_path);
   }
 
   async setup_time_element({ context, ...conf }: StorageConf): Promise<void> {
-    const { streams, months } = this.#engine;
+    const { streams, months, requests, snapshots } = this.#engine;
     const Element = await context.loadClass<TimeElementClass>(
       'time_element',
       conf.time_element,
@@ -72,6 +93,12 @@ export class TimeManagedDataEndpoint {
       host: {
         generate_revised_months: (...args) => this.generate_revised_months(...args),
         fillMonth: (stream, month) => months.fill(streams.get(stream.name), month),
+        keepRefused: (req) => requests.keepRefused(req),
+        keepPlan: (req) => requests.keepPlan(req),
+        put_entries: (...args) => this.put_entries(...args),
+        takeSnapshot: () => snapshots.take(),
+        restoreSnapshot: (...args) => snapshots.restore(...args),
+        restoreDay: (...args) => snapshots.restoreDay(...args),
       },
     });
   }
@@ -124,6 +151,45 @@ export class TimeManagedDataEndpoint {
         pub_obj.error ??= (error as TmdError).toJSON();
       }
     }
+  }
+
+  /** Takes an admin's publication on one of the two slot topics. */
+  app_subscription_handler(topic: string, msg_obj: SlotMessage): Promise<SlotReport> {
+    return this.user_action_keyfile(topic === DELETE_SLOTS_TOPIC ? 'D' : 'C', msg_obj);
+  }
+
+  /** Creates or replaces (`C`) or deletes (`D`) the slots that an admin's message bears, by whichever way it came. */
+  async user_action_keyfile(op: 'C' | 'D', pub_obj: SlotMessage): Promise<SlotReport> {
+    const changes = slotsIn(pub_obj).map((descr): [string, Slot | null] => {
+      const slot = op === 'C' ? this.slot_from_descr(descr, pub_obj.stream) : null;
+      return [slot?.label ?? String(descr.label), slot];
+    });
+    const report = await changeSlots(this.#engine, pub_obj._m_path, new Map(changes));
+    const { settings, log } = this.conf.context;
+    const file = join(settings.data_dir, 'slots', `${pub_obj._m_path.replaceAll(':', '%3A')}.json`);
+    try {
+      await this.put_entries_array(file, Object.fromEntries(report.slots.map((slot) => [slot.label, slot])));
+    } catch (error) {
+      log.warn(
+        { err: error },
+        'the slots are stored, but their copy for other programs could not be written',
+      );
+    }
+    return report;
+  }
+
+  /** Checks a slot that an admin has sent, in our form or as an event-days TimeSlot. */
+  slot_from_descr(descr: Fields, stream: StreamContext): Slot {
+    return readSlot(descr, stream.calendar);
+  }
+
+  /** Writes a JSON file whole or not at all: a snapshot, or the copy of a stream's slots. */
+  async put_entries(entries_file: string, entries_record: object): Promise<void> {
+    await replaceFile(entries_file, JSON.stringify(entries_record));
+  }
+
+  async put_entries_array(entries_file: string, entries_record: object): Promise<void> {
+    await this.put_entries(entries_file, Object.values(entries_record));
   }
 
   /** Makes the months from `mo_start` to `max_end` out of the slots. Every month that is used comes from here. */

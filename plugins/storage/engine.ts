@@ -13,8 +13,12 @@ import type { TimeManagedDataEndpoint } from './endpoint.js';
 import { MonthUpdates } from './month-updates.js';
 import { MonthViews } from './month-views.js';
 import { OPERATIONS } from './operations.js';
+import { PLAN_PREFIX } from './plans.js';
 import { Reads } from './reads.js';
+import { fromJson } from './records.js';
 import { Requests } from './requests.js';
+import { Scheduler } from './scheduler.js';
+import { Snapshots } from './snapshots.js';
 import type { Stream } from './stream.js';
 import { Streams } from './streams.js';
 
@@ -26,8 +30,10 @@ export class Engine {
   readonly requests: Requests;
   readonly reads: Reads;
   readonly months: MonthViews;
-  readonly #monthUpdates: MonthUpdates;
-  #closing = false;
+  readonly monthUpdates: MonthUpdates;
+  readonly scheduler: Scheduler;
+  readonly snapshots = new Snapshots(this);
+  #serving = false;
 
   constructor(
     readonly endpoint: TimeManagedDataEndpoint,
@@ -47,29 +53,37 @@ export class Engine {
       surfaced: () => this.bus.emit({ type: 'resync' }),
       redefined: () => this.#announceCatalog(),
     });
-    this.requests = new Requests(endpoint, this.streams, context.all('filter'), config, clock);
+    this.requests = new Requests(this);
+    this.scheduler = new Scheduler(store, context);
+    this.scheduler.on(PLAN_PREFIX, (batch, value) => this.requests.runPlan(batch, fromJson(value)));
     this.reads = new Reads(store);
     this.months = new MonthViews(store, context);
-    this.#monthUpdates = new MonthUpdates(durationMs(config.month_update_interval), (stream, start) =>
+    this.monthUpdates = new MonthUpdates(durationMs(config.month_update_interval), (stream, start) =>
       this.#announceMonth(stream, start),
     );
   }
 
-  async start(): Promise<Storage> {
-    this.bus.serve((call) => this.#handle(call));
+  /** No call is served, and no relay hears of the streams, before `prepare` is done. */
+  async start(prepare: () => Promise<unknown>): Promise<Storage> {
     await this.streams.load();
+    await prepare();
+    await this.scheduler.start(this.streams.stored());
+    this.#serving = true;
+    this.bus.serve((call) => this.#handle(call));
+    this.#announceCatalog();
     return { streams: () => this.streams.list().map(({ context }) => context) };
   }
 
   async close(): Promise<void> {
-    this.#closing = true;
+    this.#serving = false;
+    await this.scheduler.close();
     await this.streams.settle();
-    await this.#monthUpdates.close();
+    await this.monthUpdates.close();
   }
 
   async #handle(call: Call): Promise<unknown> {
     try {
-      if (this.#closing) throw new TmdError('UNAVAILABLE', 'Storage is shutting down.');
+      if (!this.#serving) throw new TmdError('UNAVAILABLE', 'Storage is shutting down.');
       if (!Object.hasOwn(OPERATIONS, call.op))
         throw new TmdError('NOT_FOUND', `Storage has no operation "${call.op}".`);
       return await OPERATIONS[call.op](this, call as never);
@@ -79,16 +93,19 @@ export class Engine {
   }
 
   #announceCatalog(): void {
+    if (!this.#serving) return;
     const catalog = { streams: this.streams.policies(), topics: [...this.endpoint.handlers.keys()] };
     this.bus.emit({ type: 'catalog', catalog });
   }
 
-  #committed(stream: Stream, { changes, epoch }: Commit): void {
+  #committed(stream: Stream, commit: Commit): void {
+    const { changes, epoch } = commit;
+    this.scheduler.committed(stream, commit);
     if (changes.length === 0) return;
     try {
       for (const { entry, previous } of changes) {
-        this.#monthUpdates.touch(stream, entry.start_time);
-        if (previous) this.#monthUpdates.touch(stream, previous.start_time);
+        this.monthUpdates.touch(stream, entry.start_time);
+        if (previous) this.monthUpdates.touch(stream, previous.start_time);
       }
       this.bus.emit({
         type: 'changes',

@@ -1,4 +1,5 @@
 import {
+  type Calendar,
   type Day,
   durationMs,
   type Fields,
@@ -6,6 +7,7 @@ import {
   type MonthView,
   type PluginContext,
   SafeStorageAgendaInterface,
+  type Slot,
   type Store,
   TmdError,
   withDeadline,
@@ -34,17 +36,22 @@ export class MonthViews {
     private readonly context: PluginContext<StorageConfig>,
   ) {}
 
-  /** The months that hold data, and those that the slots span. */
-  async list({ name, context }: Stream): Promise<{ month: string; count: number }[]> {
-    const counts = new Map<string, number>();
-    const current = monthIndex(context.calendar.monthAt(this.context.clock()).month);
-    for (const { from, to, use_case } of context.slots) {
-      if (use_case === 'block') continue;
+  spannedBy(slots: Slot[], calendar: Calendar): string[] {
+    const indexes = new Set<number>();
+    const current = monthIndex(calendar.monthAt(this.context.clock()).month);
+    for (const { from, to } of slots) {
       const first = monthIndex(from);
       const last = to ? monthIndex(to) : Math.max(first, current) + OPEN_ENDED_MONTHS;
       for (let index = first; index <= Math.min(last, first + MAX_MONTHS_OF_A_SLOT); index++)
-        counts.set(monthName(index), 0);
+        indexes.add(index);
     }
+    return [...indexes].map(monthName);
+  }
+
+  /** The months that hold data, and those that the slots span. */
+  async list({ name, context }: Stream): Promise<{ month: string; count: number }[]> {
+    const offering = context.slots.filter(({ use_case }) => use_case !== 'block');
+    const counts = new Map(this.spannedBy(offering, context.calendar).map((month) => [month, 0]));
     for (const { date, count } of await this.store.counts(name, '0', ':')) {
       counts.set(date.slice(0, 7), (counts.get(date.slice(0, 7)) ?? 0) + count);
     }
@@ -67,7 +74,7 @@ export class MonthViews {
   async #summary(stream: Stream, day: Day): Promise<Fields | null> {
     const { config, clock } = this.context;
     // The unit is never applied, which makes the view read-only.
-    const entries = new Unit(new Batch(this.store, stream), config.max_entry_bytes).view(day);
+    const entries = new Unit(new Batch(this.store, stream), config).view(day);
     const now = clock();
     const who = { ucwid: '', role: 'guest' };
     const context = { stream: stream.context, day, entries, who, now, received: now, importing: false };

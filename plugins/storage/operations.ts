@@ -1,6 +1,8 @@
 import { type Call, hasRole, type Operation, requireRole, type Result, TmdError } from '../../core/index.js';
 import type { Engine } from './engine.js';
+import { Plans } from './plans.js';
 import { describeStream, requireReader } from './reads.js';
+import { listRefusals } from './refusals.js';
 import { exportEntries } from './transfer/export.js';
 import { importEntries } from './transfer/import.js';
 
@@ -57,4 +59,39 @@ export const OPERATIONS: Handlers = {
       endpoint.time_element.get_month_of_request({ stream: stream.context, start_time }),
     );
   },
-} as Handlers;
+
+  get_request: ({ requests, streams }, { who, stream, args }) =>
+    requests.status(who, streams.get(stream), args.request_id),
+
+  async list_planned({ streams }, { who, stream: name }) {
+    const { context, records } = streams.get(name);
+    requireRole(who, context.access.write, `plan requests for "${name}"`);
+    return { planned: await new Plans(records).list(who) };
+  },
+
+  async cancel_planned({ streams }, { who, stream: name, args }) {
+    requireRole(who, streams.get(name).context.access.write, `plan requests for "${name}"`);
+    const { writer } = streams.claim(name);
+    return {
+      cancelled: await writer.submit({ run: ({ records }) => new Plans(records).cancel(who, args.id) }),
+    };
+  },
+
+  async list_refused({ streams }, { who, stream }) {
+    requireRole(who, 'admin', 'see refused requests');
+    return { refused: await listRefusals(streams.get(stream).records) };
+  },
+
+  async list_slots({ streams }, { who, stream: name }) {
+    const stream = streams.get(name);
+    requireReader(who, stream);
+    return { slots: stream.context.slots };
+  },
+
+  async change_slots({ streams, endpoint }, { who, stream: name, args: { topic, tx_op, message } }) {
+    requireRole(who, 'admin', 'change slots');
+    const pub_obj = { ...message, _m_path: name, stream: streams.get(name).context };
+    if (topic) return endpoint.app_subscription_handler(topic, pub_obj);
+    return endpoint.user_action_keyfile(tx_op === 'D' || tx_op === 'U' ? 'D' : 'C', pub_obj);
+  },
+};

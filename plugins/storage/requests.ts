@@ -5,16 +5,19 @@ import {
   durationMs,
   type Filter,
   type Identity,
-  type Outcome,
+  type Plan,
   requireRole,
+  type RequestStatus,
   type StorageRequest,
+  type Taken,
   TmdError,
   withDeadline,
 } from '../../core/index.js';
 import type { Batch } from './batch.js';
-import type { StorageConfig } from './config.js';
-import type { TimeManagedDataEndpoint } from './endpoint.js';
-import type { Streams } from './streams.js';
+import type { Engine } from './engine.js';
+import { Plans, type StoredPlan } from './plans.js';
+import { keepRefusal, listRefusals } from './refusals.js';
+import type { Stream } from './stream.js';
 import { Unit } from './unit.js';
 import { type Terms, Workflow } from './workflow.js';
 
@@ -23,47 +26,118 @@ export interface Order extends DataRequest, Terms {
   owner?: string;
 }
 
+/** What storage adds to a request for its own use. */
+interface Underway extends StorageRequest {
+  batch: Batch;
+  order: Order;
+  isKept: boolean;
+}
+
+function keyOf({ ucwid }: Identity, request_id: string | undefined): string | undefined {
+  return request_id === undefined ? undefined : `${ucwid}\n${request_id}`;
+}
+
+function requireWriter(who: Identity, { name, context }: Stream): void {
+  requireRole(who, context.access.write, `write to "${name}"`);
+  if (!who.ucwid) throw new TmdError('UNAUTHORIZED', 'A writer needs a name. Send your credentials.');
+}
+
 /** Runs data requests on their stream's writer, each as one atomic unit, and each `request_id` once. */
 export class Requests {
   readonly #timeout: number;
-  /** The default time of an entry never runs backwards, even if the clock does. */
-  #latest = 0;
+  readonly #filters: Filter[];
 
-  constructor(
-    private readonly endpoint: TimeManagedDataEndpoint,
-    private readonly streams: Streams,
-    private readonly filters: Filter[],
-    private readonly config: StorageConfig,
-    private readonly clock: () => number,
-  ) {
-    this.#timeout = durationMs(config.agenda_timeout);
+  constructor(private readonly engine: Engine) {
+    this.#timeout = durationMs(engine.context.config.agenda_timeout);
+    this.#filters = engine.context.all('filter');
   }
 
-  submit({ stream: name, who, args }: Call<'request'>): Promise<Outcome> {
+  submit({ stream: name, who, args }: Call<'request'>): Promise<Taken> {
+    const { streams, context } = this.engine;
     const { topic, _tracking, request_id, version, slot_req, received } = args;
-    requireRole(who, this.streams.get(name).context.access.write, `write to "${name}"`);
-    if (!who.ucwid) throw new TmdError('UNAUTHORIZED', 'A writer needs a name. Send your credentials.');
-    const request = request_id === undefined ? undefined : `${who.ucwid}\n${request_id}`;
-    return this.streams.claim(name).writer.submit({
+    const order: Order = { topic, _tracking, request_id, version, slot_req, received };
+    const stream = streams.get(name);
+    requireWriter(who, stream);
+    const at = args.at === undefined ? -Infinity : stream.context.calendar.parse(args.at, 'at');
+    const request = keyOf(who, request_id);
+    return streams.claim(name).writer.submit<Taken>({
       ids: _tracking === undefined ? undefined : [_tracking],
       request,
       run: async (batch) => {
         const earlier = request === undefined ? undefined : batch.resultOf(request);
-        const { entry, seq } =
-          earlier ??
-          (await this.perform(batch, who, { topic, _tracking, version, slot_req, received }, request));
+        if (!earlier && at > context.clock()) return { planned: await this.#plan(batch, who, order, at) };
+        const { entry, seq } = earlier ?? (await this.perform(batch, who, order));
         return { entry, seq };
       },
     });
   }
 
-  /** Stages one request in the batch, or throws and leaves the batch as it was. */
-  async perform(batch: Batch, who: Identity, order: Order, request?: string): Promise<ChangeWrite> {
+  /** Stages one request in the batch, or throws and leaves its entries as they were. */
+  perform(batch: Batch, who: Identity, order: Order): Promise<ChangeWrite> {
+    const unit = new Unit(batch, this.engine.context.config);
+    return this.#carryOut(unit, this.#begin(batch, unit, who, order));
+  }
+
+  /** Runs a plan that is due. Nobody is waiting for the answer, so a refusal is kept. */
+  async runPlan(batch: Batch, { plan, role, request_id, version }: StoredPlan): Promise<void> {
+    const { config, clock, log } = this.engine.context;
+    const who = { ucwid: plan.ucwid, role };
+    const request = keyOf(who, request_id);
+    await new Plans(batch.records).count(plan, -1);
+    if (request !== undefined) await batch.prefetch([], [request]);
+    if (request !== undefined && batch.resultOf(request)) return;
+    const unit = new Unit(batch, config);
+    const req = this.#begin(batch, unit, who, { ...plan, request_id, version, received: clock() });
+    try {
+      requireWriter(who, batch.stream);
+      await this.#carryOut(unit, req);
+    } catch (error) {
+      req.error = TmdError.from(error, log).toJSON();
+      await this.keepRefused(req);
+    }
+  }
+
+  async status(who: Identity, { name }: Stream, request_id: string): Promise<RequestStatus> {
+    const { store, streams } = this.engine;
+    const key = keyOf(who, request_id)!;
+    const change = (await store.requests(name, [key])).get(key);
+    if (change) return { state: 'OK', entry: change.entry, seq: change.seq };
+    const refusals = await listRefusals(streams.get(name).records);
+    const refusal = refusals.find((kept) => kept.ucwid === who.ucwid && kept.request_id === request_id);
+    if (refusal) return { state: 'ERR', error: refusal.error };
+    throw new TmdError('NOT_FOUND', 'No result is kept for that request_id.');
+  }
+
+  async keepRefused(req: StorageRequest): Promise<void> {
+    const underway = req as Underway;
+    // An import reports its refused rows itself.
+    if (req.importing || underway.isKept || !req.error) return;
+    underway.isKept = true;
+    const { now: time, topic, ucwid, _tracking, slot_req, error } = req;
+    const { request_id } = underway.order;
+    await keepRefusal(underway.batch.records, { time, topic, ucwid, request_id, _tracking, slot_req, error });
+  }
+
+  keepPlan(req: StorageRequest): Promise<Plan> {
+    const { batch, order, who, topic, ucwid, _tracking, slot_req, stream } = req as Underway;
+    const draft = { at: stream.calendar.parse(req.at, 'at'), topic, ucwid, _tracking, slot_req };
+    const rest = { role: who.role, request_id: order.request_id, version: order.version };
+    return new Plans(batch.records).add(draft, rest, this.engine.context.config);
+  }
+
+  async #plan(batch: Batch, who: Identity, order: Order, at: number): Promise<Plan> {
+    const req = this.#begin(batch, new Unit(batch, this.engine.context.config), who, order);
+    req.at = at;
+    const { time_element } = this.engine.endpoint;
+    const plan = await this.#inTime(batch.stream, time_element.add_planned_change?.(req));
+    if (!plan) throw new TmdError('FORBIDDEN', 'This server takes no planned requests.');
+    return plan;
+  }
+
+  #begin(batch: Batch, unit: Unit, who: Identity, order: Order): Underway {
     const { stream } = batch;
-    const unit = new Unit(batch, this.config.max_entry_bytes);
-    const now = this.clock();
-    const received = (this.#latest = Math.max(this.#latest, order.received));
-    const req: StorageRequest = {
+    const received = (stream.lastReceived = Math.max(stream.lastReceived, order.received));
+    return {
       topic: order.topic,
       _m_path: stream.name,
       _tracking: order._tracking,
@@ -74,26 +148,41 @@ export class Requests {
       stream: stream.context,
       kind: stream.kind,
       who,
-      now,
+      now: this.engine.context.clock(),
       received,
       previous: undefined,
       importing: order.owner !== undefined,
       placing: false,
       error: undefined,
       view: (day) => unit.view(day),
+      batch,
+      order,
+      isKept: false,
     };
+  }
+
+  async #carryOut(unit: Unit, req: Underway): Promise<ChangeWrite> {
+    const { batch, order, who, now } = req;
     // An agenda that outlives its time can write only to the unit, which is then never applied.
-    await withDeadline(
-      new Workflow(this.endpoint, this.filters, unit, req, order).run(),
-      this.#timeout,
-      () => {
-        const message = `The agenda "${stream.kind.name}" or a filter took longer than ${this.config.agenda_timeout}.`;
-        return new TmdError('INTERNAL', message);
-      },
+    await this.#inTime(
+      batch.stream,
+      new Workflow(this.engine.endpoint, this.#filters, unit, req, order).run(),
     );
-    const change = await unit.apply({ topic: order.topic, id: req._tracking, request, now });
+    const change = await unit.apply({
+      topic: order.topic,
+      id: req._tracking,
+      request: keyOf(who, order.request_id),
+      now,
+    });
     if (!change)
-      throw new TmdError('CONFLICT', `The agenda "${stream.kind.name}" stored nothing for this request.`);
+      throw new TmdError('CONFLICT', `The agenda "${req.kind.name}" stored nothing for this request.`);
     return change;
+  }
+
+  #inTime<T>({ kind }: Stream, work: T | Promise<T>): T | Promise<T> {
+    return withDeadline(work, this.#timeout, () => {
+      const limit = this.engine.context.config.agenda_timeout;
+      return new TmdError('INTERNAL', `The agenda "${kind.name}" or a filter took longer than ${limit}.`);
+    });
   }
 }

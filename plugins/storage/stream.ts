@@ -7,11 +7,14 @@ import {
   type Identity,
   isInsider,
   type LoggedChange,
+  type Slot,
   type StreamContext,
   type StreamDefinition,
   type StreamRow,
   TmdError,
 } from '../../core/index.js';
+import { Records, storedRecords } from './records.js';
+import { applyEdits, type SlotEdit } from './slot-edits.js';
 import { Writer, type WriterHost } from './writer.js';
 
 /** What the store keeps about a stream. */
@@ -21,6 +24,7 @@ export type StreamMeta = {
   time_zone: string;
   /** Present when an admin defined the stream, and not the config or a template. */
   definition?: StreamDefinition;
+  slot_edits?: SlotEdit[];
 };
 
 export function noSuchStream(name: string): TmdError {
@@ -31,16 +35,39 @@ export function noSuchStream(name: string): TmdError {
 export class Stream {
   readonly writer: Writer;
   seq = 0;
-  /** Null until the first commit. */
-  meta: StreamMeta | null = null;
+  /** The default time of an entry never runs backwards, even if the clock does. */
+  lastReceived = 0;
+  #meta: StreamMeta | null = null;
   #defined: { definition: StreamDefinition; context: StreamContext; kind: AgendaKind } | undefined;
 
   constructor(
-    host: WriterHost,
+    private readonly host: WriterHost,
     readonly name: string,
     public epoch: string,
   ) {
     this.writer = new Writer(host, this);
+  }
+
+  /** Null until the first commit. */
+  get meta(): StreamMeta | null {
+    return this.#meta;
+  }
+
+  set meta(meta: StreamMeta | null) {
+    const edits = this.#meta?.slot_edits;
+    this.#meta = meta;
+    if (this.#defined && edits !== meta?.slot_edits)
+      this.#settle(this.#defined.definition, this.#defined.kind);
+  }
+
+  /** A fresh view of what is committed. Writes to it count only if it belongs to a batch. */
+  get records(): Records {
+    return new Records(storedRecords(this.host.store, this.name));
+  }
+
+  /** The slots before any admin's edits. */
+  get definedSlots(): Slot[] {
+    return this.#defined?.definition.slots ?? [];
   }
 
   get isDefined(): boolean {
@@ -65,11 +92,8 @@ export class Stream {
 
   define(definition: StreamDefinition | undefined, agendas: ReadonlyMap<string, AgendaKind>): void {
     if (definition === this.#defined?.definition) return;
-    this.#defined = definition && {
-      definition,
-      context: { ...definition, name: this.name, calendar: Calendar.of(definition.time_zone) },
-      kind: agendas.get(definition.agenda)!,
-    };
+    if (definition) this.#settle(definition, agendas.get(definition.agenda)!);
+    else this.#defined = undefined;
   }
 
   /** The meta that the next commit has to carry, if the stored one is out of date. */
@@ -95,6 +119,12 @@ export class Stream {
     // An edit has sent the entry back to the moderators. To everyone else it is gone until they accept it.
     const gone = this.#publicForm({ ...entry, state: 'published', data: {} }, true);
     return { change, topic, outside: { seq, op: 'dropped', entry: gone, erased: true } };
+  }
+
+  #settle(definition: StreamDefinition, kind: AgendaKind): void {
+    const slots = applyEdits(definition.slots, this.#meta?.slot_edits);
+    const context = { ...definition, slots, name: this.name, calendar: Calendar.of(definition.time_zone) };
+    this.#defined = { definition, context, kind };
   }
 
   #publicForm(entry: Entry, erased?: boolean): Entry {

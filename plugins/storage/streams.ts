@@ -82,10 +82,19 @@ export class Streams {
     return [...names].filter((name) => !name.endsWith('*')).map((name) => this.get(name));
   }
 
+  /** Those with a row in the store, defined or not. */
+  stored(): Iterable<Stream> {
+    return this.#streams.values();
+  }
+
+  has(name: string): boolean {
+    return matchStream(this.#definitions, name) !== undefined;
+  }
+
   /** For reading. A stream that was never written to is made up on the spot, so reading uses up no limit. */
   get(name: string): Stream {
     const stream = this.#streams.get(name) ?? this.#make(name);
-    if (!stream.isDefined) throw noSuchStream(name);
+    if (!stream.isDefined || name.endsWith('*')) throw noSuchStream(name);
     return stream;
   }
 
@@ -113,10 +122,12 @@ export class Streams {
       const stream = this.#keep(name);
       this.#adopt(after);
       const { agenda, time_zone } = definition;
+      // A definition that lists slots gives all of them.
+      const edits = raw.slots === undefined ? {} : { slot_edits: undefined };
       try {
         await stream.writer.submit({
           alone: true,
-          run: async (batch) => (batch.meta = { ...stream.meta, agenda, time_zone, definition }),
+          run: async (batch) => (batch.meta = { ...stream.meta, ...edits, agenda, time_zone, definition }),
         });
       } catch (error) {
         this.#adopt(before);

@@ -14,8 +14,10 @@ import {
   TmdError,
 } from '../../core/index.js';
 import { type Batch, byTime, overlaps } from './batch.js';
+import type { StorageConfig } from './config.js';
 
 const MAX_WRITES = 1000;
+const PROPOSAL_COUNT_KEY = 'proposal-count';
 
 /** What the changes of a unit are attributed to. */
 export interface Cause {
@@ -24,6 +26,8 @@ export interface Cause {
   id: string | undefined;
   request?: string;
   now: number;
+  /** The entries come from a snapshot, and keep their versions and dates. */
+  restoring?: boolean;
 }
 
 function opOf(before: Entry | undefined, after: Entry | null, topic: string): ChangeOp {
@@ -43,7 +47,7 @@ export class Unit {
 
   constructor(
     private readonly batch: Batch,
-    private readonly maxEntryBytes: number,
+    private readonly limits: Pick<StorageConfig, 'max_entry_bytes' | 'max_proposals'>,
   ) {}
 
   view(day: Day): EntryView {
@@ -86,10 +90,27 @@ export class Unit {
       const before = known === undefined ? await batch.get(id) : known;
       if (before || after) changes.push(this.#changeOf(before, after, batch.seq + changes.length + 1, cause));
     }
+    let proposals = 0;
+    for (const { entry, erased, was } of changes) {
+      proposals += Number(entry.state === 'proposed' && !erased) - Number(was === 'proposed');
+    }
+    // A snapshot brings its own count.
+    if (proposals !== 0 && !cause.restoring) await this.#countProposals(proposals);
     const main = changes.find(({ entry }) => entry.id === cause.id) ?? changes.at(-1);
     if (main) main.request = cause.request;
     for (const change of changes) batch.stage(change);
     return main;
+  }
+
+  async #countProposals(added: number): Promise<void> {
+    const { records } = this.batch;
+    const { max_proposals } = this.limits;
+    if ((await records.add(PROPOSAL_COUNT_KEY, added)) <= max_proposals || added < 0) return;
+    await records.add(PROPOSAL_COUNT_KEY, -added);
+    throw new TmdError(
+      'TOO_LARGE',
+      `${max_proposals} proposals are waiting already (storage.max_proposals).`,
+    );
   }
 
   #write(id: string, entry: Entry | null): void {
@@ -113,12 +134,15 @@ export class Unit {
       updated: cause.now,
       data: after ? data : {},
     };
+    if (after && cause.restoring)
+      Object.assign(entry, { version: after.version, created: after.created, updated: after.updated });
+    const { max_entry_bytes } = this.limits;
     const json = JSON.stringify(entry);
     // A character takes three bytes at most, so most entries need no counting.
-    if (after && json.length * 3 > this.maxEntryBytes && Buffer.byteLength(json) > this.maxEntryBytes) {
+    if (after && json.length * 3 > max_entry_bytes && Buffer.byteLength(json) > max_entry_bytes) {
       throw new TmdError(
         'TOO_LARGE',
-        `An entry may take ${this.maxEntryBytes} bytes (storage.max_entry_bytes).`,
+        `An entry may take ${max_entry_bytes} bytes (storage.max_entry_bytes).`,
       );
     }
     const topic = id === cause.id ? cause.topic : sideTopic(before, after);

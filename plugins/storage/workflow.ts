@@ -22,6 +22,9 @@ import {
 import type { TimeManagedDataEndpoint } from './endpoint.js';
 import type { Unit } from './unit.js';
 
+/** An entry is checked against the slots of each day that it spans. */
+const MAX_DAYS = 366;
+
 /** Fields of a `slot_req` that are not the application's. */
 const RESERVED = new Set(['start_time', 'end_time', 'ucwid', '_tracking']);
 
@@ -207,6 +210,9 @@ export class Workflow {
     if (req.end_time !== undefined && req.end_time <= req.start_time) {
       throw new TmdError('INVALID', 'end_time: must be later than start_time.');
     }
+    if (req.end_time !== undefined && req.end_time - req.start_time > MAX_DAYS * 86_400_000) {
+      throw new TmdError('INVALID', `end_time: an entry may last ${MAX_DAYS} days at most.`);
+    }
   }
 
   /** The entry that the request names, if the caller may touch it. */
@@ -234,14 +240,17 @@ export class Workflow {
       throw new TmdError('INVALID', 'Name the entry: give its id as _tracking, or else its start_time.');
     }
     await this.#requireTimes();
-    const owner = req.slot_req.ucwid ?? req.ucwid;
-    const found = (await this.unit.overlapping(req.start_time, req.start_time + 1)).filter(
-      (entry) => entry.start_time === req.start_time && entry.ucwid === owner && isInsider(req.who, entry),
+    const named = req.slot_req.ucwid;
+    const starting = (await this.unit.overlapping(req.start_time, req.start_time + 1)).filter(
+      (entry) => entry.start_time === req.start_time && isInsider(req.who, entry),
     );
+    const owned = starting.filter(({ ucwid }) => ucwid === (named ?? req.ucwid));
+    // A moderator who names no owner, and has no entry there, means whoever's it is.
+    const found = owned.length > 0 || named != null ? owned : starting;
     const preferred = found.filter(({ state }) => state === prefer);
     const [entry, another] = preferred.length > 0 ? preferred : found;
     if (another)
-      throw new TmdError('CONFLICT', 'Several entries have that owner and start. Give the id as _tracking.');
+      throw new TmdError('CONFLICT', 'Several entries fit that owner and start. Give the id as _tracking.');
     return entry;
   }
 }

@@ -47,6 +47,7 @@ export function chatContract(t, start) {
       [{ text: 'x', start_time: 'soon' }, 'INVALID', /start_time: "soon" is not a time/],
       [{ text: 'x', start_time: '2020-01-01' }, 'FORBIDDEN', /admin/],
       [{ text: 'x', start_time: '2999-01-01' }, 'FORBIDDEN', /admin/],
+      [{ text: 'x', end_time: '9000-01-01' }, 'INVALID', /366 days/],
       [{ text: 'x' }, 'CONFLICT', /taken/, { _tracking: 'taken' }],
       [{ text: 'x' }, 'INVALID', /_tracking/, { _tracking: 'a\0b' }],
     ]) {

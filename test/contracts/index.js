@@ -1,8 +1,10 @@
 import { chatContract } from './chat.js';
+import { slotContract } from './slots.js';
 import { streamContract } from './streams.js';
 import { subscriptionContract } from './subscriptions.js';
 
 /** What clients may rely on, whatever the shape of the deployment. `start` works like `startServer`. */
 export function clientContract(t, start) {
-  for (const contract of [chatContract, streamContract, subscriptionContract]) contract(t, start);
+  for (const contract of [chatContract, slotContract, streamContract, subscriptionContract])
+    contract(t, start);
 }

@@ -26,6 +26,19 @@ t.test('init writes a config that passes check, and never over one', async (t) =
   t.equal(readFileSync(join(where.cwd, 'tmd.config.json'), 'utf8'), '{}');
 });
 
+t.test('init --agenda writes an agenda that runs, also where the package is not installed', async (t) => {
+  const cwd = tempFolder();
+  t.match(await tmd(['init', '--agenda', 'lunch'], { cwd }), { code: 0, stdout: /lunch-agenda\.mjs/ });
+  const server = await startProcess(t, cwd);
+  t.equal((await server.add('lunch', { choice: 'yes' })).entry.state, 'published');
+  await t.rejects(server.add('lunch', { choice: 'no' }), /409.*voted/);
+  t.match(await tmd(['init', '--agenda', 'dinner'], { cwd }), {
+    code: 0,
+    stdout: /Add these to tmd\.config\.json/,
+  });
+  t.match(await tmd(['init', '--agenda', '../up'], { cwd }), { code: 1, stderr: /lower-case/ });
+});
+
 t.test('a config is read in each format and encoding', async (t) => {
   const json = '{\r\n  // rooms\r\n  "streams": { "café": { "agenda": "chat-log" }, }\r\n}\r\n';
   const yaml =

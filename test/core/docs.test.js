@@ -3,6 +3,7 @@ import { existsSync, mkdirSync, readdirSync, readFileSync, symlinkSync, writeFil
 import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
+import { Ajv } from 'ajv';
 import t from 'tap';
 import { ERROR_STATUS } from '../../dist/core/errors.js';
 import { resolveConfig } from '../../dist/core/config/resolve.js';
@@ -80,6 +81,29 @@ t.test('the examples of running from code run', async (t) => {
     });
     t.ok(existsSync(join(cwd, 'tmd-data/store.db')));
   }
+});
+
+t.test('the example agenda is the one in the guide, and passes its own test', async (t) => {
+  t.same(
+    blocks('docs/agendas.md', 'js').slice(0, 2),
+    ['mjs', 'test.mjs'].map((end) => read(`docs/examples/poll-agenda.${end}`)),
+  );
+  const options = { cwd: join(ROOT, 'docs/examples'), env: { PATH: process.env.PATH } };
+  const { stdout } = await promisify(execFile)(process.execPath, ['--test', '--test-reporter=tap'], options);
+  t.match(stdout, /# pass 1\n# fail 0/);
+});
+
+t.test('the JSON Schema for editors takes the example config, and finds a misspelt key', async (t) => {
+  const validate = new Ajv({ strictTypes: false }).compile(JSON.parse(read('tmd.config.schema.json')));
+  t.ok(validate(JSON.parse(read('tmd.config.example.json'))));
+  t.ok(
+    validate({
+      server: { port: '${PORT}' },
+      plugins: { relay: { rate_limit: false }, './mine.js': { a: 1 } },
+    }),
+  );
+  t.notOk(validate({ plugins: { relay: { heartbeet: '1s' } } }));
+  t.notOk(validate({ streams: { a: { agenda: 'chat-log', options: { max_lenght: 1 } } } }));
 });
 
 t.test('the example filter holds links', async (t) => {

@@ -171,6 +171,22 @@ t.test('a filter plugin refuses, holds or accepts', async (t) => {
   t.same(await outcomes('moderated'), ['proposed', 'published', 'proposed', 'FORBIDDEN']);
 });
 
+t.test('the queue of proposals is bounded, and has room again once one is judged', async (t) => {
+  const tmd = await startServer(t, { plugins: { storage: { max_proposals: 2 } } });
+  const ada = await tmd.connect('ada');
+  const replies = await Promise.all(
+    ['a', 'b', 'c'].map((text) => ada.add('moderated', { text }, { _tracking: text })),
+  );
+  t.match(replies, [
+    { state: 'OK' },
+    { state: 'OK' },
+    { error: { code: 'TOO_LARGE', message: /max_proposals/ } },
+  ]);
+  await tmd.request('POST', '/v1/streams/moderated/entries/a/accept', { as: ADMIN });
+  t.match(await ada.add('moderated', { text: 'c' }), { state: 'OK' });
+  t.match(await ada.add('moderated', { text: 'd' }), { state: 'ERR' });
+});
+
 t.test(
   'messages keep their order when the clock steps back, and a member cannot shade the time',
   async (t) => {

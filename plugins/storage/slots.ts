@@ -1,0 +1,92 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import {
+  type Fields,
+  isObject,
+  type RangeQuery,
+  type Slot,
+  type SlotReport,
+  type StreamContext,
+  TmdError,
+} from '../../core/index.js';
+import type { Engine } from './engine.js';
+import { readRange } from './reads.js';
+import { addEdits, applyEdits } from './slot-edits.js';
+import type { Stream } from './stream.js';
+
+const MAX_SLOTS = 500;
+const LISTED_OUTSIDE = 1000;
+
+/** An admin's message about slots. */
+export interface SlotMessage extends Fields {
+  _m_path: string;
+  stream: StreamContext;
+}
+
+/** The slots that a message bears. Existing admin pages send the list as JSON text. */
+export function slotsIn(message: Fields): Fields[] {
+  let list = message.time_slots ?? message.slots;
+  try {
+    if (typeof list === 'string') list = JSON.parse(list);
+  } catch {
+    throw new TmdError('INVALID', 'time_slots: is text, but not valid JSON.');
+  }
+  if (Array.isArray(list) && list.length > 0 && list.length <= MAX_SLOTS) {
+    return list.map((item) => (isObject(item) ? item : { label: item }));
+  }
+  throw new TmdError('INVALID', `time_slots: must be a list of 1 to ${MAX_SLOTS} slots.`);
+}
+
+/** The entries that were inside the slots and no longer are. They stay as they are. */
+async function leftOutside(
+  engine: Engine,
+  stream: Stream,
+  before: StreamContext,
+): Promise<Omit<SlotReport, 'slots'>> {
+  const { time_element } = engine.endpoint;
+  const after = stream.context;
+  const report = { outside: [] as string[], outside_count: 0 };
+  const query: RangeQuery = { ...readRange(stream, {}), state: 'all', order: 'asc', limit: 500 };
+  for (;;) {
+    const { items, more } = await engine.store.range(stream.name, query);
+    for (const { entry } of items) {
+      const isInside = (context: StreamContext): boolean =>
+        time_element.is_offered({ ...entry, stream: context });
+      if (!isInside(after) && isInside(before) && ++report.outside_count <= LISTED_OUTSIDE)
+        report.outside.push(entry.id);
+    }
+    if (!more) return report;
+    query.after = [items.at(-1)!.entry.start_time, items.at(-1)!.arrival];
+    await nextTurn();
+  }
+}
+
+/** Sets slots by label, or with null deletes them, all in one commit. */
+export async function changeSlots(
+  engine: Engine,
+  name: string,
+  changes: Map<string, Slot | null>,
+): Promise<SlotReport> {
+  const stream = engine.streams.claim(name);
+  const before = await stream.writer.submit({
+    alone: true,
+    async run(batch) {
+      const { context, definedSlots, meta } = stream;
+      for (const [label, slot] of changes) {
+        if (slot || context.slots.some((existing) => existing.label === label)) continue;
+        throw new TmdError('NOT_FOUND', `The stream "${name}" has no slot ${JSON.stringify(label)}.`);
+      }
+      const slot_edits = addEdits(definedSlots, meta?.slot_edits, changes);
+      if (applyEdits(definedSlots, slot_edits).length > MAX_SLOTS) {
+        throw new TmdError('TOO_LARGE', `A stream may have ${MAX_SLOTS} slots.`);
+      }
+      batch.meta = { ...meta, agenda: context.agenda, time_zone: context.time_zone, slot_edits };
+      return context;
+    },
+  });
+  const { slots, calendar } = stream.context;
+  const touched = [...before.slots, ...slots].filter(({ label }) => changes.has(label));
+  for (const month of engine.months.spannedBy(touched, calendar)) {
+    engine.monthUpdates.touch(stream, calendar.parse(month, 'month'));
+  }
+  return { slots, ...(await leftOutside(engine, stream, before)) };
+}

@@ -1,0 +1,151 @@
+import {
+  ADD_DATA_EVENT_TOPIC,
+  type AgendaKind,
+  type Day,
+  type MaybePromise,
+  type RangeQuery,
+  type Snapshot,
+  type SnapshotDay,
+  type SnapshotMonth,
+  StartError,
+} from '../../core/index.js';
+import type { Engine } from './engine.js';
+import { readRange } from './reads.js';
+import { under } from './records.js';
+import type { SlotEdit } from './slot-edits.js';
+import type { Stream } from './stream.js';
+import { Unit } from './unit.js';
+
+const FORMAT = 1;
+/** A snapshot is one JSON text, so it has to fit in memory. */
+const MAX_BYTES = 200 << 20;
+/** Marks a stream that is partly filled, so that a start after a crash goes on with it. */
+const RESTORING_KEY = 'restoring';
+
+/** Copies all streams into one portable object, and fills streams that have never been written from one. */
+export class Snapshots {
+  constructor(private readonly engine: Engine) {}
+
+  async take(): Promise<Snapshot> {
+    const snapshot: Snapshot = { format: FORMAT, streams: [], all_months: {} };
+    let bytes = 0;
+    const spend = (size: number): void => {
+      if ((bytes += size) > MAX_BYTES)
+        throw new Error('The streams are too large for a snapshot. Use "tmd export".');
+    };
+    for (const stream of this.engine.streams.stored()) {
+      const { name, meta } = stream;
+      if (!meta || !(stream.isDefined || meta.definition)) continue;
+      const records: [string, string][] = [];
+      for await (const [key, value] of stream.records.scan(...under(''))) {
+        spend(value.length * 2);
+        records.push([key, Buffer.from(value).toString('base64')]);
+      }
+      snapshot.streams.push({ name, definition: meta.definition, slot_edits: meta.slot_edits, records });
+      await this.#takeMonths(stream, snapshot.all_months, spend);
+    }
+    return snapshot;
+  }
+
+  async restore(
+    snapshot: Snapshot,
+    restore: (month: SnapshotMonth, kind: AgendaKind) => Promise<void>,
+  ): Promise<void> {
+    const { streams } = this.engine;
+    for (const name of await this.#begin(snapshot)) {
+      const months = Object.values(snapshot.all_months).filter(({ stream }) => stream === name);
+      for (const month of months) await restore(month, streams.get(name).kind);
+      await streams.claim(name).writer.submit({ run: async ({ records }) => records.remove(RESTORING_KEY) });
+    }
+  }
+
+  /** Restores all but the entries, and returns the streams to fill. */
+  async #begin({ format, streams: saved }: Snapshot): Promise<string[]> {
+    const { streams, context } = this.engine;
+    const names: string[] = [];
+    if (format !== FORMAT)
+      throw new StartError(`The snapshot has format ${format}, and this release reads ${FORMAT}.`);
+    const known = new Map([...streams.stored()].map((stream) => [stream.name, stream]));
+    // Templates come first, because streams depend on them.
+    for (const { name, definition, slot_edits, records } of saved.toSorted(
+      (a, b) => +b.name.endsWith('*') - +a.name.endsWith('*'),
+    )) {
+      const existing = known.get(name);
+      // One that has been written to, or removed, is newer than any snapshot.
+      if (existing && !(await existing.records.get(RESTORING_KEY))) continue;
+      if (definition && !Object.hasOwn(context.settings.streams, name))
+        await streams.define(name, { ...definition });
+      if (name.endsWith('*')) continue;
+      if (!streams.has(name))
+        throw new StartError(`The snapshot has a stream "${name}", which the config does not define.`);
+      await streams.claim(name).writer.submit({
+        alone: true,
+        run: async (batch) => {
+          const { meta, context } = batch.stream;
+          batch.meta = {
+            ...meta,
+            agenda: context.agenda,
+            time_zone: context.time_zone,
+            slot_edits: slot_edits as SlotEdit[],
+          };
+          for (const [key, value] of records) batch.records.put(key, Buffer.from(value, 'base64'));
+          batch.records.putJson(RESTORING_KEY, true);
+        },
+      });
+      names.push(name);
+    }
+    return names;
+  }
+
+  /** Gives `fill` an agenda of the day, and commits what that puts, with its versions and dates as they were. */
+  async restoreDay(name: string, time: number, fill: (context: never) => MaybePromise<void>): Promise<void> {
+    const { streams, endpoint, context } = this.engine;
+    await streams.claim(name).writer.submit({
+      async run(batch) {
+        const stream = batch.stream.context;
+        const unit = new Unit(batch, { max_entry_bytes: Infinity, max_proposals: Infinity });
+        const now = context.clock();
+        const { days } = endpoint.time_element.get_month_of_request({ stream, start_time: time });
+        const day = days.find(({ end_time }) => time < end_time) as Day;
+        const who = { ucwid: 'admin', role: 'admin' };
+        await fill({
+          stream,
+          day,
+          entries: unit.view(day),
+          who,
+          now,
+          received: now,
+          importing: true,
+        } as never);
+        await unit.apply({ topic: ADD_DATA_EVENT_TOPIC, id: undefined, now, restoring: true });
+      },
+    });
+  }
+
+  async #takeMonths(
+    stream: Stream,
+    months: Record<string, SnapshotMonth>,
+    spend: (size: number) => void,
+  ): Promise<void> {
+    if (!stream.isDefined) return;
+    const { name, calendar } = stream.context;
+    const query: RangeQuery = { ...readRange(stream, {}), state: 'all', order: 'asc', limit: 1000 };
+    let day: SnapshotDay | undefined;
+    for (let more = true; more;) {
+      const page = await this.engine.store.range(name, query);
+      for (const { entry, arrival } of page.items) {
+        if (!day || entry.start_time >= day.end_time) {
+          const { month, start_time, end_time } = calendar.monthAt(entry.start_time);
+          day = { ...calendar.dayAt(entry.start_time), entries: [] };
+          (months[`${name}/${month}`] ??= { stream: name, month, start_time, end_time, days: [] }).days.push(
+            day,
+          );
+        }
+        spend(JSON.stringify(entry).length);
+        day.entries.push(entry);
+        query.after = [entry.start_time, arrival];
+      }
+      more = page.more;
+    }
+  }
+}

@@ -1,0 +1,158 @@
+import { until } from '../helpers/process.js';
+import { ADMIN } from '../helpers/server.js';
+
+const HOURS = {
+  label: 'hours',
+  from: '2027-03-01',
+  to: '2027-04-30',
+  days: ['mon'],
+  opens: '09:00',
+  closes: '17:00',
+};
+const DESK = { streams: { desk: { agenda: 'chat-log', time_zone: 'Europe/Berlin', slots: [HOURS] } } };
+const URL = '/v1/streams/desk';
+
+const post = (tmd, start_time) =>
+  tmd.request('POST', `${URL}/entries`, {
+    as: ADMIN,
+    body: { text: 'x', start_time, _tracking: start_time },
+  });
+const putSlot = (tmd, label, body, as = ADMIN) => tmd.request('PUT', `${URL}/slots/${label}`, { as, body });
+const labels = ({ slots }) => slots.map(({ label }) => label);
+
+/** Slots, and the requests that are planned or refused, as clients of any deployment see them. */
+export function slotContract(t, start) {
+  t.test(
+    'a stream with slots takes data only inside them, and keeps what it refuses for admins',
+    async (t) => {
+      const tmd = await start(t, DESK);
+      t.same((await tmd.get(`${URL}/months`)).months, [
+        { month: '2027-03', count: 0 },
+        { month: '2027-04', count: 0 },
+      ]);
+      const times = [
+        '2027-03-01T09:00',
+        '2027-03-01T17:00',
+        '2027-03-02T10:00',
+        '2027-05-03T10:00',
+        'teatime',
+      ];
+      const answers = [];
+      for (const time of times) answers.push((await post(tmd, time)).body.error?.code);
+      t.same(answers, [undefined, 'NO_SLOT', 'NO_SLOT', 'NO_SLOT', 'INVALID']);
+      const again = await tmd.restart();
+      const { refused } = await again.get(`${URL}/refused`, ADMIN);
+      t.same(
+        refused.map(({ slot_req }) => slot_req.start_time),
+        times.slice(1).reverse(),
+      );
+      t.equal((await again.request('GET', `${URL}/refused`, { as: 'ada' })).status, 403);
+    },
+  );
+
+  t.test('changing slots names the entries left outside, destroys none, and lasts', async (t) => {
+    const tmd = await start(t, DESK);
+    for (const time of ['2027-03-01T09:30', '2027-03-08T16:00']) await post(tmd, time);
+    t.equal((await putSlot(tmd, 'hours', HOURS, 'ada')).status, 403);
+    t.match(
+      (await putSlot(tmd, 'x', { from: '2027-03-02', to: '2027-03-01', open: 1 })).body.error.message,
+      /"opens".*before/,
+    );
+    const reader = await tmd.connect();
+    await reader.sub('month-update-available', 'desk');
+    t.match((await putSlot(tmd, 'hours', { ...HOURS, closes: '12:00' })).body, {
+      outside: ['2027-03-08T16:00'],
+      outside_count: 1,
+    });
+    const blocked = await putSlot(tmd, 'off', { use_case: 'block', from: '2027-03-01', to: '2027-03-01' });
+    t.same(blocked.body.outside, ['2027-03-01T09:30']);
+    await until(() => reader.inbox.some(({ month }) => month === 3));
+
+    const again = await tmd.restart();
+    t.equal((await again.entries('desk')).length, 2);
+    t.match(await again.get(`${URL}/slots`), { slots: [{ closes: '12:00' }, { label: 'off' }] });
+    t.equal((await post(again, '2027-03-01T10:00')).status, 409);
+    t.same(labels((await again.request('DELETE', `${URL}/slots/off`, { as: ADMIN })).body), ['hours']);
+    t.equal((await again.request('DELETE', `${URL}/slots/off`, { as: ADMIN })).status, 404);
+    t.equal((await post(again, '2027-03-01T10:00')).status, 201);
+  });
+
+  t.test(
+    'an admin changes slots by publication and by command, also as an event-days TimeSlot',
+    async (t) => {
+      const tmd = await start(t, DESK);
+      const [admin, ada] = [await tmd.connect(ADMIN), await tmd.connect('ada')];
+      const [start_time, end_time] = [Date.parse('2027-03-26T21:00Z'), Date.parse('2027-03-30T00:00Z')];
+      const night = {
+        label: 'night',
+        use_case: 'meeting',
+        start_time,
+        end_time,
+        daily_duration: 4 * 3_600_000,
+        weekends: false,
+        importance: 1,
+      };
+      const time_slots = JSON.stringify([night]);
+      await ada.sub('publish-calendar', 'desk');
+      t.match(await ada.pub('publish-calendar', 'desk', { time_slots }), { error: { code: 'FORBIDDEN' } });
+      t.match(await ada.call({ _tx_op: 'S', _m_path: 'desk', time_slots }), { error: { code: 'FORBIDDEN' } });
+      t.strictSame((await admin.pub('publish-calendar', 'desk', { time_slots })).slots[1], {
+        ...{ label: 'night', use_case: 'meeting', from: '2027-03-26', to: '2027-03-29' },
+        ...{ days: ['mon', 'tue', 'wed', 'thu', 'fri'], opens: '22:00', closes: '02:00' },
+      });
+      t.match(await ada.drain(), { length: 1, 0: { time_slots } });
+      t.equal((await post(tmd, '2027-03-27T01:59')).status, 201);
+
+      const both = [{ ...HOURS, label: 'a' }, { label: 'broken' }];
+      t.match(await admin.call({ _tx_op: 'M', _m_path: 'desk', time_slots: both }), {
+        error: { message: /from/ },
+      });
+      t.match(await admin.call({ _tx_op: 'D', _m_path: 'desk', time_slots: ['hours'] }), { status: 'OK' });
+      t.same(labels(await ada.call({ _tx_op: 'G', _m_path: 'desk' })), ['night']);
+      t.same(labels(await admin.pub('delete-calendar', 'desk', { time_slots })), []);
+    },
+  );
+
+  t.test('a month comes in the event-days shape, with 2 March on 2 March', async (t) => {
+    const month = await (await start(t, DESK)).get(`${URL}/months/2027-03?format=event-days`);
+    t.match(month, {
+      year: 2027,
+      month: 2,
+      start_time: Date.parse('2027-02-28T23:00Z'),
+      end_time: Date.parse('2027-03-31T22:00Z'),
+    });
+    t.same(month.cal.table[0], [false, '1,1', '2,2', '3,3', '4,4', '5,5', '6,6']);
+    t.same([month.cal.list.length, month.cal.list.slice(31)], [35, ['31,31', false, false, false]]);
+    t.match(month.cal.map['2,2'], { day: 2, index: 2, start_time: Date.parse('2027-03-01T23:00Z') });
+    const begin_at = Date.parse('2027-03-29T07:00Z');
+    t.match(month.cal.map['29,29'].all_day, {
+      [begin_at]: { label: 'hours', begin_at, end_at: begin_at + 8 * 3_600_000 },
+    });
+  });
+
+  t.test('a planned request is listed, can be cancelled, and otherwise runs', async (t) => {
+    const tmd = await start(t);
+    const ada = await tmd.connect('ada');
+    await ada.sub('changes', 'lobby');
+    const { status, body } = await tmd.request('POST', '/v1/streams/lobby/entries?at=2999-01-01', {
+      as: 'ada',
+      body: { text: 'never' },
+    });
+    t.match(
+      { status, body },
+      { status: 202, body: { planned: { topic: 'add-data', at: Date.parse('2999-01-01') } } },
+    );
+    t.same((await tmd.get('/v1/streams/lobby/planned', 'ada')).planned, [body.planned]);
+    t.same((await tmd.get('/v1/streams/lobby/planned', 'bob')).planned, []);
+    const cancel = async (as) =>
+      (await tmd.request('DELETE', `/v1/streams/lobby/planned/${body.planned.id}`, { as })).status;
+    t.same([await cancel('bob'), await cancel('ada'), await cancel('ada')], [404, 200, 404]);
+
+    const at = Date.now() + 300;
+    await ada.add('lobby', { text: 'soon' }, { at, request_id: 'r' });
+    const { entry } = await ada.next();
+    t.ok(entry.start_time >= at);
+    t.same(await tmd.get('/v1/streams/lobby/requests/r', 'ada'), { state: 'OK', entry, seq: 1 });
+    t.equal((await tmd.request('GET', '/v1/streams/lobby/requests/r', { as: 'bob' })).status, 404);
+  });
+}
