@@ -25,6 +25,8 @@ export async function withServer<T>(flags: ServerFlags, work: (api: AdminApi) =>
   if (flags.url !== undefined) return work(new AdminApi(flags.url, requireToken(flags.token)));
 
   const config = await (await import('./load.js')).loadConfig(flags);
+  if (!config.plugins.some(({ plugin }) => plugin.provides?.includes('relay')))
+    throw new StartError("This config serves no clients. Give its relay's address with --url.");
   const { data_dir, admin_token } = config;
   const running = runningServer(data_dir);
   if (running) {

@@ -18,6 +18,12 @@ export const SCHEMA = {
       minLength: 1,
       description: "Storage: a PEM file of the authorities to trust for `wss://`, in place of Node's own.",
     },
+    cert: {
+      type: 'string',
+      minLength: 1,
+      description: "Storage: a PEM file of its certificate, for a relay that asks for clients' ones.",
+    },
+    key: { type: 'string', minLength: 1, description: "Storage: a PEM file of that certificate's key." },
     max_backoff: {
       type: 'string',
       format: 'duration',
@@ -50,5 +56,7 @@ export const SCHEMA = {
     },
   },
 } as const;
+
+export const TLS_KEYS = ['ca', 'cert', 'key'] as const;
 
 export type LinkConfig = ConfigOf<typeof SCHEMA>;

@@ -105,13 +105,13 @@ export class Courier {
   async #handOver(stream: string): Promise<void> {
     const { config, log } = this.context;
     const { signal } = this.#stop;
-    let [size, failures] = [ROUND_REQUESTS, 0];
+    let [size, failures] = [1, 0];
     do {
       const trouble = await this.#round(stream, size).catch((error: Error) => error);
       const following = this.#following.get(stream);
       this.#following.delete(stream);
       following?.forEach((errand) => this.#route(errand));
-      // While storage is in trouble one request goes at a time, so none can overtake another.
+      // Rounds grow only while storage takes them: in trouble, one request goes at a time and none overtakes.
       size = trouble ? 1 : Math.min(ROUND_REQUESTS, 2 * size);
       failures = trouble ? failures + 1 : 0;
       if (!trouble || !this.#canHandOver(stream)) continue;

@@ -1,9 +1,30 @@
+import { readFileSync } from 'node:fs';
 import type { IncomingMessage } from 'node:http';
 import type { Socket } from 'node:net';
+import { createSecureContext } from 'node:tls';
 import { WebSocket } from 'ws';
+import { type PluginContext, StartError } from '../../core/index.js';
+import { type LinkConfig, TLS_KEYS } from './config.js';
 import { HANDSHAKE_MS, LINK_PATH, MAX_FRAME_BYTES } from './protocol.js';
 
 const MAX_REFUSAL_LENGTH = 4096;
+
+export type Tls = Partial<Record<(typeof TLS_KEYS)[number], Buffer>>;
+
+export function readTls({ config, resolve }: PluginContext<LinkConfig>): Tls {
+  const tls: Tls = {};
+  for (const name of TLS_KEYS) {
+    try {
+      if (config[name] === undefined) continue;
+      tls[name] = readFileSync(resolve(config[name]));
+      if (!tls[name].includes('-----BEGIN')) throw new Error(`${config[name]} is not a PEM file`);
+      createSecureContext(tls);
+    } catch (error) {
+      throw new StartError(`plugins.link.${name}: ${(error as Error).message}.`);
+    }
+  }
+  return tls;
+}
 
 export function linkUrl(relay: string): URL {
   const url = new URL(relay);
@@ -40,11 +61,11 @@ async function explainRefusal(response: IncomingMessage): Promise<string> {
 /** Connects, or rejects with a reason that an operator can act on. `opened` runs before any message is heard. */
 export function dial<T>(
   url: URL,
-  { token, ca, signal }: { token: string; ca: Buffer | undefined; signal: AbortSignal },
+  { token, tls, signal }: { token: string; tls: Tls; signal: AbortSignal },
   opened: (ws: WebSocket, socket: Socket) => T,
 ): Promise<T> {
   const ws = new WebSocket(url, {
-    ca,
+    ...tls,
     headers: { authorization: `Bearer ${token}` },
     handshakeTimeout: HANDSHAKE_MS,
     maxPayload: MAX_FRAME_BYTES,

@@ -1,5 +1,5 @@
 import { definePlugin, durationMs } from '../../core/index.js';
-import { SCHEMA } from './config.js';
+import { SCHEMA, TLS_KEYS } from './config.js';
 
 const SHORT_TOKEN = 16;
 const SHORTEST_PERIOD_MS = 10;
@@ -11,7 +11,7 @@ export default definePlugin({
   schema: SCHEMA,
   provides: ['bus'],
   check(config) {
-    const { token, url, ca } = config;
+    const { token, url, cert, key } = config;
     const problems: [key: string, message: string][] = [];
     if (token === undefined) {
       problems.push([
@@ -23,10 +23,13 @@ export default definePlugin({
     }
     if (url !== undefined && !/^wss?:\/\//i.test(url))
       problems.push(['url', 'must begin with ws:// or wss://.']);
-    if (ca !== undefined && !/^wss:/i.test(url ?? '')) problems.push(['ca', 'needs a wss:// url.']);
-    for (const key of ['heartbeat', 'max_backoff'] as const) {
-      const ms = durationMs(config[key]);
-      if (ms < SHORTEST_PERIOD_MS || ms > LONGEST_PERIOD_MS) problems.push([key, 'must be from 10ms to 1h.']);
+    for (const name of TLS_KEYS)
+      if (config[name] && !/^wss:/i.test(url ?? '')) problems.push([name, 'needs a wss:// url.']);
+    if (!cert !== !key) problems.push([cert ? 'key' : 'cert', 'is missing. Give both cert and key.']);
+    for (const name of ['heartbeat', 'max_backoff'] as const) {
+      const ms = durationMs(config[name]);
+      if (ms < SHORTEST_PERIOD_MS || ms > LONGEST_PERIOD_MS)
+        problems.push([name, 'must be from 10ms to 1h.']);
     }
     return problems;
   },

@@ -1,4 +1,3 @@
-import { readFileSync } from 'node:fs';
 import { hostname } from 'node:os';
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import {
@@ -15,23 +14,13 @@ import {
   StartError,
 } from '../../core/index.js';
 import type { LinkConfig } from './config.js';
-import { dial, linkUrl } from './dial.js';
+import { dial, linkUrl, readTls, type Tls } from './dial.js';
 import { Peer, type PeerHost } from './peer.js';
 import { backoffMs, type Hello, LINK_VERSION } from './protocol.js';
 
 const ID_FILE = 'link-id';
 /** How often the log repeats an unchanged reason. */
 const REMINDER_MS = 60_000;
-
-function readAuthorities(file: string): Buffer {
-  try {
-    const pem = readFileSync(file);
-    if (!pem.includes('CERTIFICATE-----')) throw new Error(`${file} holds no PEM certificate`);
-    return pem;
-  } catch (error) {
-    throw new StartError(`plugins.link.ca: ${(error as Error).message}.`);
-  }
-}
 
 /** Storage's end: a local bus for the plugins of this process, which also keeps itself connected to a relay. */
 export class StorageEnd implements Bus {
@@ -41,7 +30,7 @@ export class StorageEnd implements Bus {
   /** Without any credentials or query that the URL may have. */
   readonly #relay: string;
   readonly #id: string;
-  readonly #ca: Buffer | undefined;
+  readonly #tls: Tls;
   #catalog: Catalog = { streams: [], topics: [] };
   #handle: ((call: Call) => Promise<unknown>) | undefined;
   #peer: Peer | undefined;
@@ -52,7 +41,7 @@ export class StorageEnd implements Bus {
     const url = (this.#url = linkUrl(config.url!));
     this.#relay = url.origin + url.pathname;
     this.#id = keptSecret(settings.data_dir, ID_FILE);
-    this.#ca = config.ca === undefined ? undefined : readAuthorities(context.resolve(config.ca));
+    this.#tls = readTls(context);
     if (url.protocol === 'ws:' && !isLoopback(url.hostname.replace(/^\[|\]$/g, '')))
       log.warn('the link is not encrypted: use wss:// in link.url unless the network is private');
 
@@ -141,7 +130,7 @@ export class StorageEnd implements Bus {
     };
     const peer = await dial(
       this.#url,
-      { token: config.token!, ca: this.#ca, signal },
+      { token: config.token!, tls: this.#tls, signal },
       (ws, socket) => new Peer(ws, socket, host),
     );
     this.#peer = peer;

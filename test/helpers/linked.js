@@ -6,7 +6,7 @@ export const LINK_TOKEN = 'link-token-for-tests';
 /** The plugins whose options belong to the relay. Any other goes to storage. */
 const RELAY_PLUGINS = ['relay', 'session', 'websocket', 'http-api', 'tcp'];
 
-/** Both keep their data folder through `restart`, and the relay keeps its port. */
+/** It keeps its port through `restart`, so that storage finds it again. */
 export async function startRelay(t, { link, plugins, server, ...config } = {}, options = {}) {
   const full = {
     ...config,
@@ -14,7 +14,11 @@ export async function startRelay(t, { link, plugins, server, ...config } = {}, o
     server: { ...server, port: server?.port || (await freePort()) },
     plugins: { ...plugins, link: { token: LINK_TOKEN, max_backoff: '20ms', ...link } },
   };
-  return startServer(t, full, options);
+  const relay = await startServer(t, full, options);
+  // `fetch` may still hold a connection to the relay that had this port before.
+  await until(() => relay.request('GET', '/healthz').catch(() => false));
+  const again = { ...full, link, data_dir: relay.dataDir };
+  return { ...relay, restart: () => relay.close().then(() => startRelay(t, again, options)) };
 }
 
 export function storageConfig(url, { link, plugins, ...config } = {}) {
