@@ -1,5 +1,6 @@
 #!/usr/bin/env node
 import { Command, CommanderError, InvalidArgumentError, Option } from 'commander';
+import { ROLES } from '../access.js';
 import { VERSION } from '../version.js';
 
 const EXIT_FAILED = 1;
@@ -73,6 +74,12 @@ program
   .description("list the built-in plugins and presets, or show one plugin's options")
   .argument('[name]', 'a built-in name, a package or a path')
   .action(async (name) => (await import('./inspect.js')).plugins(name));
+
+configured('token', 'print a JWT for a user, signed with the secret in the config')
+  .argument('<ucwid>', 'the name of the user')
+  .addOption(new Option('--role <role>', 'what the user may do').choices(ROLES).default('member'))
+  .option('--expires <duration>', 'how long it lasts, such as 15m or 30d', '1d')
+  .action(async (ucwid, flags) => (await import('./token.js')).token(ucwid, flags));
 
 const readerOptions = Object.entries(READER_FLAGS).map(([flag, about]) => new Option(flag, about));
 const importCommand = connected(

@@ -6,6 +6,7 @@ import {
   isName,
   isObject,
   type MaybePromise,
+  ROLES,
   type Session,
   TmdError,
 } from '../../core/index.js';
@@ -28,15 +29,19 @@ export function credentialsIn(message: Fields): Credentials | undefined {
     : { token, ucwid, session };
 }
 
+const TOKEN_FIELDS = ['token', 'guest_token'];
+
 /**
  * A copy of the message that others may see: no credentials, and nothing that was meant for the relay. A field
- * named `token` may be the application's own, so it goes only if it holds the sender's `token`.
+ * named `token` may be the application's own, so it goes only if it holds the sender's `token` or session.
  */
 export function withoutSecrets({ _ps_op, _response_id, ...message }: Fields, token?: string): Fields {
+  const secrets = [token, message.session];
   for (const part of [message, message.slot_req]) {
     if (!isObject(part)) continue;
     if (part.session !== undefined) delete part.session;
-    if (token !== undefined && part.token === token) delete part.token;
+    for (const field of TOKEN_FIELDS)
+      if (part[field] != null && secrets.includes(part[field])) delete part[field];
   }
   return message;
 }
@@ -53,13 +58,15 @@ export class Callers {
   ) {}
 
   async identify(credentials: Credentials): Promise<Grant> {
+    if (!this.#needsSessionCheck(credentials)) return this.session.identify(credentials);
     const { token, ucwid, session } = credentials;
-    if (token !== undefined || (ucwid ?? session) === undefined) return this.session.identify(credentials);
-    const verdict = await this.relay.session_check(ucwid, session);
-    if (verdict && typeof verdict === 'object') return verdict;
-    if (!verdict || !isName(ucwid))
+    let verdict = await this.relay.session_check(ucwid, token ?? session);
+    if (verdict === true && isName(ucwid))
+      verdict = { ucwid, role: 'member', until: this.clock() + PLAIN_VERDICT_MS };
+    if (!verdict || verdict === true || typeof verdict.ucwid !== 'string' || !ROLES.includes(verdict.role))
       throw new TmdError('UNAUTHORIZED', 'The session is not valid. Sign in again.');
-    return { ucwid, role: 'member', until: this.clock() + PLAIN_VERDICT_MS };
+    this.session.requireUnreserved?.(verdict);
+    return verdict;
   }
 
   async newGuest(): Promise<Identity & { guest_token: string }> {
@@ -81,11 +88,24 @@ export class Callers {
       last.credentials.ucwid === ucwid &&
       last.credentials.session === session;
     if (isSame && (last.grant.until === undefined || this.clock() < last.grant.until)) return last.grant;
-    return this.#check(connection, { token, ucwid, session });
+    return this.#check(connection, { token, ucwid, session }, own);
   }
 
-  async #check(connection: Connection, credentials: Credentials): Promise<Grant> {
-    const grant = await this.identify(credentials);
+  /** A session that is sent as a token must not slip past an overridden `session_check`. */
+  #needsSessionCheck({ token, ucwid, session }: Credentials): boolean {
+    const secret = token ?? session;
+    if (secret === undefined) return ucwid !== undefined;
+    if (token !== undefined && this.session.trusting) return false;
+    return !(this.session.isOwnToken?.(secret) ?? token !== undefined);
+  }
+
+  async #check(connection: Connection, credentials: Credentials, own?: Credentials): Promise<Grant> {
+    const grant = await this.identify(credentials).catch((error) => {
+      // The connection's token may be a guest's, or have expired. A message with its own session needs none.
+      const isRefusal = TmdError.is(error, 'FORBIDDEN') || TmdError.is(error, 'UNAUTHORIZED');
+      if (!isRefusal || credentials.token === undefined || own?.session === undefined) throw error;
+      return this.identify(own);
+    });
     connection.verdict = { grant, credentials };
     return grant;
   }

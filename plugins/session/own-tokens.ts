@@ -1,0 +1,64 @@
+import { createHash, createHmac, randomBytes, timingSafeEqual } from 'node:crypto';
+import { durationMs, type Grant, type Identity, keptSecret, TmdError } from '../../core/index.js';
+import type { Context } from './config.js';
+
+const ADMIN_UCWID = 'admin';
+const GUEST_UCWID_PREFIX = 'guest:';
+const GUEST_TOKEN_PREFIX = 'tmd-guest.';
+const GUEST_KEY_FILE = 'guest-key';
+
+function digest(text: string): Buffer {
+  return createHash('sha256').update(text).digest();
+}
+
+/** The tokens that the server judges itself, in every mode: the admin's and the guests'. */
+export class OwnTokens {
+  readonly #adminDigest: Buffer;
+  readonly #guestKey: string;
+
+  constructor(private readonly context: Context) {
+    const { config, settings } = context;
+    this.#adminDigest = digest(settings.admin_token);
+    this.#guestKey = config.guest_secret ?? keptSecret(settings.data_dir, GUEST_KEY_FILE);
+  }
+
+  has(token: string): boolean {
+    return token.startsWith(GUEST_TOKEN_PREFIX) || this.#isAdmin(token);
+  }
+
+  /** Only the admin takes on the `ucwid` that is asked for. */
+  identify(token: string, ucwid: string | undefined): Grant {
+    if (this.#isAdmin(token)) return { ucwid: ucwid ?? ADMIN_UCWID, role: 'admin' };
+    const [, id = '', until = ''] = token.split('.');
+    if (!timingSafeEqual(digest(token), digest(this.#guestToken(id, until))))
+      throw new TmdError('UNAUTHORIZED', 'The guest token is not valid. Ask for a new one.');
+    if (Number(until) <= this.context.clock())
+      throw new TmdError('UNAUTHORIZED', 'The guest token has expired. Ask for a new one.');
+    return { ucwid: GUEST_UCWID_PREFIX + id, role: 'guest', until: Number(until) };
+  }
+
+  issueGuest(): string {
+    const until = Math.floor(this.context.clock() + durationMs(this.context.config.guest_lifetime));
+    return this.#guestToken(randomBytes(12).toString('base64url'), String(until));
+  }
+
+  /** Whoever had one of these names would own what a guest or the admin has made. */
+  requireUnreserved({ ucwid, role }: Identity): void {
+    if (ucwid.startsWith(GUEST_UCWID_PREFIX))
+      throw new TmdError(
+        'FORBIDDEN',
+        `A name that starts with "${GUEST_UCWID_PREFIX}" takes its guest token.`,
+      );
+    if (ucwid === ADMIN_UCWID && role !== 'admin' && this.context.config.mode !== 'open')
+      throw new TmdError('FORBIDDEN', `The name "${ADMIN_UCWID}" takes the role admin.`);
+  }
+
+  #isAdmin(token: string): boolean {
+    return timingSafeEqual(digest(token), this.#adminDigest);
+  }
+
+  #guestToken(id: string, until: string): string {
+    const signed = `${GUEST_TOKEN_PREFIX}${id}.${until}`;
+    return `${signed}.${createHmac('sha256', this.#guestKey).update(signed).digest('base64url')}`;
+  }
+}
