@@ -192,7 +192,7 @@ t.test('another version and malformed messages are refused, and harm nothing', a
   t.match(await hello({ version: 99 }), /link version 1, and storage 99/);
   const catalog = { streams: [{ name: 'x' }], topics: [] };
   t.match(await hello({ version: 1, role: 'storage', id: 'a', label: 'b', catalog }), /access: is missing/);
-  for (const frame of ['{', '7', '[null]', '[{"type":"result","id":1}]', '[{"type":"call"}]', Buffer.of(1)])
+  for (const frame of ['{', '7', '[null]', '[{"type":"result","id":1}]', '[{"type":"x"}]', Buffer.of(1)])
     await once(await send(frame), 'close');
   t.equal((await linkStatus(tmd)).storages.length, 1);
   t.equal((await tmd.add('lobby', { text: 'x' })).seq, 1);
