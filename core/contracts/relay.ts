@@ -22,6 +22,8 @@ export interface Wire {
 
 /** The relay's end of a wire. */
 export interface Peer {
+  /** Some message is still to be answered. */
+  readonly isBusy: boolean;
   receive(text: string): void;
   /** The client answered a ping. */
   alive(): void;
@@ -38,6 +40,12 @@ export interface Relay {
   newGuest(): Promise<Identity & { guest_token: string }>;
   /** Whether a nameless caller needs `newGuest` before writing to the stream. */
   invitesGuest(who: Identity, stream: string): boolean;
-  /** A publication on a data topic, given by its default name, on the path that socket clients take. */
-  request(who: Identity, topic: string, stream: string, message: Fields): Promise<Result<'request'>>;
+  /** A publication on a data topic, given by its default name, on the path that socket clients take. The caller's `token` is kept out of it. */
+  request(
+    who: Identity,
+    topic: string,
+    stream: string,
+    message: Fields,
+    token?: string,
+  ): Promise<Result<'request'>>;
 }

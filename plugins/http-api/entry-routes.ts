@@ -1,6 +1,7 @@
 import {
   ACCEPT_EVENT_TOPIC,
   ADD_DATA_EVENT_TOPIC,
+  credentialsOf,
   DATA_EVENT_CHANGE_TOPIC,
   DATA_EVENT_DROP_TOPIC,
   REJECT_DATA_TOPIC,
@@ -35,21 +36,19 @@ function writeRoute(method: Route['method'], url: string, topic: string, summary
     query: { at: { ...TIME_IN, description: 'A future time at which to run the request.' } },
     responses: { [status]: OUTCOME, 202: DEFERRED },
     async handle({ relay, who, params, query, request, reply }) {
-      const guest = relay.invitesGuest(who, params.stream!) ? await relay.newGuest() : undefined;
-      const guest_token = guest?.guest_token;
-      if (guest) reply.header('x-guest-token', guest_token);
-      const result = await relay.request(
-        guest ? { ucwid: guest.ucwid, role: guest.role } : who,
-        topic,
-        params.stream!,
-        {
-          _tracking: params.id,
-          request_id: request.headers['idempotency-key'],
-          version: versionOf(request.headers['if-match']),
-          at: query.at,
-          slot_req: hasBody ? request.body : {},
-        },
-      );
+      const { guest_token, ...writer } = relay.invitesGuest(who, params.stream!)
+        ? await relay.newGuest()
+        : { ...who, guest_token: undefined };
+      if (guest_token) reply.header('x-guest-token', guest_token);
+      const message = {
+        _tracking: params.id,
+        request_id: request.headers['idempotency-key'],
+        version: versionOf(request.headers['if-match']),
+        at: query.at,
+        slot_req: hasBody ? request.body : {},
+      };
+      const { token, session } = credentialsOf(request);
+      const result = await relay.request(writer, topic, params.stream!, message, token ?? session);
       reply.code('entry' in result ? status : 202);
       if ('entry' in result) reply.header('etag', `"${result.entry.version}"`);
       return {

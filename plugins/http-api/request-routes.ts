@@ -47,7 +47,7 @@ export const REQUEST_ROUTES: Route[] = [
     method: 'GET',
     url: `${STREAM}/refused`,
     summary: 'List the refused requests that are kept, newest first (admin)',
-    responses: { 200: object({ refused: list(REFUSAL) }) },
+    responses: { 200: object({ refused: list(REFUSAL), incomplete: { type: 'boolean' } }, ['incomplete']) },
     handle: ({ call }) => call('list_refused', {}),
   },
 ];

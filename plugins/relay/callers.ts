@@ -35,9 +35,13 @@ const TOKEN_FIELDS = ['token', 'guest_token'];
  * A copy of the message that others may see: no credentials, and nothing that was meant for the relay. A field
  * named `token` may be the application's own, so it goes only if it holds the sender's `token` or session.
  */
-export function withoutSecrets({ _ps_op, _response_id, ...message }: Fields, token?: string): Fields {
+export function withoutSecrets(
+  { _ps_op, _response_id, ...message }: Fields,
+  token: string | undefined,
+  bodyField = 'slot_req',
+): Fields {
   const secrets = [token, message.session];
-  for (const part of [message, message.slot_req]) {
+  for (const part of [message, message.slot_req, message[bodyField]]) {
     if (!isObject(part)) continue;
     if (part.session !== undefined) delete part.session;
     for (const field of TOKEN_FIELDS)

@@ -139,7 +139,7 @@ export class Exchange {
   }
 
   #cleaned(message: Fields): Fields {
-    return withoutSecrets(message, this.connection.credentials.token);
+    return withoutSecrets(message, this.connection.credentials.token, this.machine.config.fields.slot_req);
   }
 
   async #subscribe(message: Fields): Promise<void> {

@@ -133,13 +133,22 @@ export class Machine implements Relay, ConnectionHost {
     return this.callers.identify(credentials);
   }
 
-  async request(who: Identity, topic: string, stream: string, message: Fields): Promise<Result<'request'>> {
+  async request(
+    who: Identity,
+    topic: string,
+    stream: string,
+    message: Fields,
+    token?: string,
+  ): Promise<Result<'request'>> {
     requireDepth(message, this.config.max_depth);
-    const publication = withoutSecrets({
-      ...message,
-      topic: this.rules.wireName(topic),
-      _m_path: stream,
-    }) as Publication;
+    const publication = withoutSecrets(
+      {
+        ...message,
+        topic: this.rules.wireName(topic),
+        _m_path: stream,
+      },
+      token,
+    ) as Publication;
     return (await this.publisher.data(who, publication, JSON.stringify(message).length)).answer;
   }
 

@@ -1,13 +1,18 @@
 import {
+  ACCEPT_EVENT_TOPIC,
   ADD_DATA_EVENT_TOPIC,
   type DataRequest,
   type Fields,
+  FILTER_ACCEPTED_TOPIC,
+  hasRole,
   type Identity,
   isName,
   isObject,
+  REJECT_DATA_TOPIC,
   requireRole,
   type Result,
   type SlotCommand,
+  type Taken,
   TmdError,
 } from '../../core/index.js';
 import { channelKey } from './channel.js';
@@ -17,6 +22,8 @@ import type { Publication } from './time-managed-data.js';
 
 /** Requests of all connections that may be with storage at once. */
 const MAX_BYTES_UNDER_WAY = 64 << 20;
+
+const JUDGING_TOPICS = [ACCEPT_EVENT_TOPIC, REJECT_DATA_TOPIC, FILTER_ACCEPTED_TOPIC];
 
 /** The answer is wrapped so that a caller can wait for the handing over, and not for the commit. */
 export interface Handover {
@@ -47,7 +54,7 @@ export class Publisher {
   }
 
   async data(who: Identity, message: Publication, bytes: number): Promise<Handover> {
-    const { rules, relay, hub, bus } = this.machine;
+    const { rules, relay, bus } = this.machine;
     const { topic, _m_path: stream } = message;
     const policy = rules.requireStream(stream);
     requireRole(who, policy.access.write, `write to "${stream}"`);
@@ -57,10 +64,7 @@ export class Publisher {
     if (this.#bytesUnderWay > MAX_BYTES_UNDER_WAY) {
       throw new TmdError('UNAVAILABLE', 'Too many requests are waiting for storage. Try again shortly.');
     }
-    if (policy.optimistic && args.at === undefined) {
-      const { request_id, ...shown } = message;
-      hub.publish(topic, stream, () => encode(this.machine.aliases.writeMessage(shown)));
-    }
+    if (policy.optimistic && args.at === undefined) this.#relayAtOnce(who, message, args);
     return {
       answer: this.#await(
         bus!.call({ op: 'request', stream, who: { ucwid: who.ucwid, role: who.role }, args }),
@@ -89,16 +93,39 @@ export class Publisher {
     return { ...report };
   }
 
+  /** The relay cannot know whose an entry is, but it lets no member pose as a moderator or as another owner. */
+  #relayAtOnce(
+    who: Identity,
+    { request_id, ...message }: Publication,
+    { topic, slot_req }: DataRequest,
+  ): void {
+    const { hub, aliases } = this.machine;
+    if (JUDGING_TOPICS.includes(topic)) requireRole(who, 'moderator', 'accept or reject a proposal');
+    const shown = hasRole(who, 'moderator') ? slot_req : { ...slot_req, ucwid: undefined };
+    hub.publish(message.topic, message._m_path, () =>
+      encode(aliases.writeMessage({ ...message, slot_req: shown })),
+    );
+  }
+
   async #await(answer: Handover['answer'], message: Publication, bytes: number): Handover['answer'] {
     this.#bytesUnderWay += bytes;
     try {
       const result = await answer;
-      if ('entry' in result)
-        this.machine.guard(() => this.machine.relay.app_subscription_handler(message.topic, message));
+      if ('queued' in result)
+        result.queued.then(
+          (taken) => this.#stored(taken, message),
+          () => {},
+        );
+      else this.#stored(result, message);
       return result;
     } finally {
       this.#bytesUnderWay -= bytes;
     }
+  }
+
+  #stored(taken: Taken, message: Publication): void {
+    const { machine } = this;
+    if ('entry' in taken) machine.guard(() => machine.relay.app_subscription_handler(message.topic, message));
   }
 
   #toRequest(message: Publication): DataRequest {

@@ -76,7 +76,7 @@ export class TimeManagedData {
   }
 
   /**
-   * Judges each caller who gives a name or a session, and no token. The standard one asks the session plugin,
+   * Judges each caller who gives a name, a session or a token that is not the server's own. The standard one asks the session plugin,
    * which throws its refusal. An override may also return false, or true for a member.
    */
   session_check(ucwid: string | undefined, sess_id: string | undefined): MaybePromise<Grant | boolean> {

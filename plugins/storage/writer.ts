@@ -87,7 +87,6 @@ export class Writer {
     const candidates = this.#queue.slice(0, BATCH_CHANGES);
     const alone = candidates.findIndex(({ job }) => job.alone);
     if (alone >= 0) candidates.length = Math.max(alone, 1);
-    let taken = candidates.length;
     try {
       if (this.#unsure) await this.#reload();
       const batch = new Batch(this.host.store, this.stream);
@@ -95,7 +94,7 @@ export class Writer {
         candidates.flatMap(({ job }) => job.ids ?? []),
         candidates.flatMap(({ job }) => job.request ?? []),
       );
-      taken = await this.#runJobs(candidates, batch);
+      const taken = await this.#runJobs(candidates, batch);
       await this.#commit(batch);
       for (const { failed, result, resolve, reject } of this.#queue.splice(0, taken))
         (failed ? reject : resolve)(result);
@@ -106,7 +105,8 @@ export class Writer {
         'UNAVAILABLE',
         `The store could not take the write: ${(error as Error).message}. A retry with the same request_id is safe.`,
       );
-      for (const { reject } of this.#queue.splice(0, taken)) reject(refusal);
+      // Those that were waiting fail too, so that a sender who retries keeps its order.
+      for (const { reject } of this.#queue.splice(0)) reject(refusal);
       // If this fails too, the next batch tries again before it begins.
       await this.#reload().catch(() => {});
     }

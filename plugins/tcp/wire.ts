@@ -9,8 +9,7 @@ const BUSY_POLL_MS = 5;
 /** One client on a byte stream. TCP has no close codes, so an error message comes last instead. */
 export class TcpWire implements Wire {
   readonly framing = JsonStream.frame;
-  /** `isBusy`: some message is still to be answered. */
-  readonly #peer: Peer & { readonly isBusy?: boolean };
+  readonly #peer: Peer;
   readonly #input: JsonStream;
   #isReading = true;
 

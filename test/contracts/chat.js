@@ -220,12 +220,21 @@ export function chatContract(t, start) {
     t.equal((await tmd.get('/v1/streams/lobby/months')).months[0].count, 2);
   });
 
+  t.test('credentials in a body are not stored with the entry', async (t) => {
+    const { entry } = await (await start(t)).add('lobby', { text: 'x', session: 's', ...ADMIN }, ADMIN);
+    t.strictSame(entry.data, { text: 'x' });
+  });
+
   t.test('an optimistic stream relays a request at once, and only once', async (t) => {
     const tmd = await start(t, { streams: { fast: { agenda: 'chat-log', optimistic: true } } });
     const ada = await tmd.connect('ada');
     await ada.sub('add-data', 'fast');
     t.match(await ada.add('fast', { text: '' }), { state: 'ERR' });
-    const { entry } = await ada.add('fast', { text: 'kept' });
-    t.match(await ada.drain(), { length: 2, 0: { slot_req: { text: '' } }, 1: { _tracking: entry.id } });
+    const { entry } = await ada.add('fast', { text: 'kept', ucwid: 'olga' });
+    await ada.sub('accept-data', 'fast');
+    t.match(await ada.pub('accept-data', 'fast', { _tracking: entry.id }), { error: { code: 'FORBIDDEN' } });
+    const seen = await ada.drain();
+    t.match(seen, { length: 2, 0: { slot_req: { text: '' } }, 1: { _tracking: entry.id, ucwid: 'ada' } });
+    t.notMatch(JSON.stringify(seen), /olga/);
   });
 }

@@ -12,11 +12,15 @@ const SITE = 'chat.example.com';
 const ENTRIES = '/v1/streams/lobby/entries';
 /** Loopback has many addresses, so each party can have its own. */
 const [PROXY, ADA, BOB] = ['127.0.0.2', '127.0.0.3', '127.0.0.4'];
+const PUBLIC = { session: { allow_remote: true } };
 const ONE_REQUEST = { relay: { rate_limit: { per_second: 0.01, burst: 1 } } };
 
 /** The server, and a reverse proxy that offers it under /tmd. */
 async function startBehindProxy(t, server, plugins) {
-  const tmd = await startServer(t, { server: { allowed_hosts: [SITE], ...server }, plugins });
+  const tmd = await startServer(t, {
+    server: { allowed_hosts: [SITE], ...server },
+    plugins: { ...PUBLIC, ...plugins },
+  });
   const { port, host } = new URL(tmd.url);
   const upstream = { host: '127.0.0.1', port, localAddress: PROXY };
   const forward = ({ method, url, headers, socket }) => ({
@@ -78,7 +82,7 @@ t.test('Origin and Host are judged by the forwarded host, from a trusted peer on
 });
 
 t.test("a rebinding page on the proxy's own machine cannot name another host", async (t) => {
-  const { url } = await startServer(t, { server: { trust_proxy: ['loopback'] } });
+  const { url } = await startServer(t, { server: { trust_proxy: ['loopback'] }, plugins: PUBLIC });
   t.equal(await statusOf(url, ADA, { host: 'rebound.example', 'x-forwarded-host': 'localhost' }), 403);
 });
 
@@ -98,7 +102,7 @@ t.test('WebSockets and commands work under a path prefix', async (t) => {
 });
 
 t.test('trust_proxy takes addresses and ranges, and nothing else', async (t) => {
-  const start = (...trust_proxy) => startServer(t, { server: { trust_proxy } });
+  const start = (...trust_proxy) => startServer(t, { server: { trust_proxy }, plugins: PUBLIC });
   await t.resolves(start('::1', 'fd00::/8', '10.0.0.0/8'));
   for (const proxy of ['nginx', '*', '10.0.0.0/33', '0.0.0.0/0'])
     await t.rejects(start(proxy), /server.trust_proxy\[0\]: .* must be an address/);

@@ -42,3 +42,10 @@ t.test("the calendar pages' messages work with the config from the manual", asyn
   t.match(await as('ada', 'drop-event'), { state: 'OK' });
   t.same(await tmd.entries(PATH, 'state=all', ADMIN), []);
 });
+
+t.test("a session in a page's own body field is not forwarded on a plain topic", async (t) => {
+  const page = await (await startServer(t, JSON.parse(documented))).connect();
+  await page.sub('notes', PATH);
+  await page.pub('notes', PATH, { data: { n: 1, session: 'secret' } });
+  t.strictSame((await page.next()).data, { n: 1 });
+});

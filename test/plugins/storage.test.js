@@ -101,6 +101,20 @@ t.test('a failed sync is an error, and the stream goes on', async (t) => {
   }
 });
 
+t.test('no request overtakes one whose commit failed', async (t) => {
+  const tmd = await startServer(t);
+  const ada = await tmd.connect('ada');
+  let behind;
+  interceptCommits(tmd, async (commit) => {
+    if (behind) return commit();
+    behind = ada.add('lobby', { text: 'second' });
+    await ada.drain();
+    throw new Error('disk full');
+  });
+  t.match([await ada.add('lobby', { text: 'first' }), await behind], [{ state: 'ERR' }, { state: 'ERR' }]);
+  t.same(await tmd.entries('lobby'), []);
+});
+
 t.test('an agenda that throws, refuses, hangs or garbles fails that request alone', async (t) => {
   const tmd = await startScripted(t);
   const ada = await tmd.connect('ada');
