@@ -1,5 +1,14 @@
 import type { FromSchema, JSONSchema } from 'json-schema-to-ts';
-import type { AgendaContext, AgendaRequest, EntryView, StreamContext } from './contracts/agenda.js';
+import type {
+  AgendaContext,
+  AgendaFormat,
+  AgendaRequest,
+  AgendaRoute,
+  EntryView,
+  RecordView,
+  Scope,
+  StreamContext,
+} from './contracts/agenda.js';
 import type { Day, Entry, Fields, Identity, MaybePromise } from './model.js';
 import { definePlugin, type Plugin } from './plugin.js';
 
@@ -19,11 +28,17 @@ export type AgendaResult = MaybePromise<boolean | void>;
  * own. Each method gets the request and the entry as it should be afterwards, and carries the step out
  * through `this.entries`.
  */
-export abstract class SafeStorageAgendaInterface<Options = Fields, Data = Fields> {
+export abstract class SafeStorageAgendaInterface<Options = Fields, Data = Fields> implements Scope<
+  Options,
+  Data
+> {
   readonly stream: StreamContext<Options>;
   readonly options: Options;
   readonly day: Day;
   readonly entries: EntryView<Data>;
+  readonly records: RecordView;
+  readonly dayAt: (time: number) => Day;
+  readonly topic: string;
   readonly who: Identity;
   readonly now: number;
   readonly received: number;
@@ -35,6 +50,9 @@ export abstract class SafeStorageAgendaInterface<Options = Fields, Data = Fields
     this.options = context.stream.options;
     this.day = context.day;
     this.entries = context.entries;
+    this.records = context.records;
+    this.dayAt = context.dayAt;
+    this.topic = context.topic;
     this.who = context.who;
     this.now = context.now;
     this.received = context.received;
@@ -47,6 +65,9 @@ export abstract class SafeStorageAgendaInterface<Options = Fields, Data = Fields
   abstract drop_proposed_data(s_req: AgendaRequest<Data>, entry: Entry<Data>): AgendaResult;
   abstract publish_data(s_req: AgendaRequest<Data>, entry: Entry<Data>): AgendaResult;
   abstract drop_published_data(s_req: AgendaRequest<Data>, entry: Entry<Data>): AgendaResult;
+
+  /** Runs when a timer that `entries.setTimers` has set is due. */
+  on_timer?(name: string, entry: Entry<Data>): MaybePromise<void>;
 
   /** The day's `summary` in the month document, which every reader of the stream gets. */
   summary(): MaybePromise<Fields | null> {
@@ -67,6 +88,11 @@ export interface AgendaKind<Options = Fields> {
   agenda: AgendaClass<Options>;
   /** What outsiders see of a published entry. The default is all of it. */
   publicForm?(entry: Entry): Entry;
+  /** The agenda holds entries against the slots itself, so storage hands it requests for any time. */
+  checksSlots?: boolean;
+  routes?: AgendaRoute<Options>[];
+  /** By name, which is also the files' extension. */
+  formats?: Record<string, AgendaFormat<Options>>;
 }
 
 /** A plugin that provides one agenda and nothing else. */

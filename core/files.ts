@@ -14,3 +14,8 @@ export async function replaceFile(file: string, content: string): Promise<void> 
     throw error;
   }
 }
+
+/** Texts as the body of a download. */
+export async function* textBody(texts: AsyncIterable<string> | Iterable<string>): AsyncGenerator<Uint8Array> {
+  for await (const text of texts) if (text) yield Buffer.from(text);
+}

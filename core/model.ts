@@ -33,7 +33,8 @@ export interface Entry<Data = Fields> {
   data: Data;
 }
 
-export type ChangeOp = 'proposed' | 'altered' | 'published' | 'rejected' | 'dropped';
+/** An agenda may add more, such as `reminder`. Those leave their entry as it is. */
+export type ChangeOp = 'proposed' | 'altered' | 'published' | 'rejected' | 'dropped' | (string & {});
 
 export interface Change<Data = Fields> {
   seq: number;
@@ -41,6 +42,8 @@ export interface Change<Data = Fields> {
   entry: Entry<Data>;
   /** The entry has been removed, so `entry.data` is empty. */
   erased?: true;
+  /** What an agenda says with an `op` of its own. */
+  detail?: Fields;
 }
 
 /** What a writer sends: times as epoch milliseconds or ISO 8601, and the application's fields. */
@@ -177,6 +180,8 @@ export interface ImportReport {
   replaced: number;
   /** Rows that were in the stream already. */
   unchanged: number;
+  /** Entries of an earlier import that this one has taken away, for formats that do so. */
+  removed?: number;
   /** The first thousand refused rows. */
   rejected: { line: number; message: string }[];
   rejected_count: number;

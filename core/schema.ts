@@ -38,6 +38,7 @@ const ajv = new Ajv({
   useDefaults: true,
   verbose: true,
   strictTypes: false,
+  allowMatchingProperties: true,
   formats: Object.fromEntries(Object.entries(FORMATS).map(([name, format]) => [name, format.test])),
 });
 

@@ -52,7 +52,7 @@ export async function guardSite(app: FastifyInstance, server: ServerSettings): P
   await app.register(cors, {
     origin: (origin, done) => done(null, origin !== undefined && isListed(origin)),
     methods: ['GET', 'HEAD', 'POST', 'PUT', 'PATCH', 'DELETE'],
-    exposedHeaders: ['ETag', 'Retry-After', 'X-Total-Count', 'X-Guest-Token'],
+    exposedHeaders: ['ETag', 'Retry-After', 'X-Guest-Token'],
     maxAge: 600,
   });
 }

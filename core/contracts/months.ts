@@ -22,7 +22,8 @@ export interface TimedRequest {
 }
 
 /** A data request inside storage: the message's own fields, and what its agenda will be given. */
-export interface StorageRequest extends TimedRequest, Omit<AgendaContext, 'day' | 'entries'> {
+export interface StorageRequest
+  extends TimedRequest, Omit<AgendaContext, 'day' | 'entries' | 'records' | 'dayAt'> {
   topic: string;
   _m_path: string;
   _tracking?: string;
@@ -36,7 +37,7 @@ export interface StorageRequest extends TimedRequest, Omit<AgendaContext, 'day' 
   /** Why the request is being refused, for `handle_no_date_data` and `handle_inoperable`. */
   error?: ErrorBody;
   /** The entries as this request sees them, with `day` as the default range. */
-  view(day: Day): AgendaContext['entries'];
+  view(day: Day): Pick<AgendaContext, 'entries' | 'records'>;
 }
 
 export interface Publishable extends MonthView {

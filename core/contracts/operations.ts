@@ -15,6 +15,7 @@ import type {
   SlotRequest,
   StreamInfo,
 } from '../model.js';
+import type { RouteDescription } from './agenda.js';
 
 /** A request on a data topic, as the relay hands it to storage. It holds no credentials. */
 export interface DataRequest {
@@ -78,8 +79,6 @@ export type Body = AsyncIterable<Uint8Array>;
 export interface Download {
   content_type: string;
   file_name: string;
-  /** How many items the body holds, where that is known. */
-  count?: number;
   body: Body;
 }
 
@@ -95,8 +94,8 @@ export interface Operations {
   get_request: [{ request_id: string }, RequestStatus];
   list_planned: [Nothing, { planned: Plan[] }];
   cancel_planned: [{ id: string }, { cancelled: Plan }];
-  /** Newest first. */
-  list_refused: [Nothing, { refused: Refusal[] }];
+  /** Newest first. A bus that answers without storage says `incomplete`. */
+  list_refused: [Nothing, { refused: Refusal[]; incomplete?: boolean }];
   list_slots: [Nothing, { slots: Slot[] }];
   change_slots: [SlotCommand, SlotReport];
   /** For relays: both audiences' changes behind `since`, or the `last` few, or with neither just the head. */
@@ -110,6 +109,9 @@ export interface Operations {
   list_changes: [{ since?: number; epoch?: string; limit?: number }, ChangePage];
   list_months: [Nothing, { months: { month: string; count: number }[] }];
   get_month: [{ month: string }, MonthView];
+  /** An HTTP request for one of the agenda's own routes. */
+  route: [{ method: string; path: string[]; query: Fields; json: unknown }, { json: unknown } | Download];
+  list_routes: [Nothing, { routes: (RouteDescription & { agenda: string })[] }];
   import: [ImportOptions & { body: Body }, ImportReport];
   export: [ExportOptions, Download];
 }

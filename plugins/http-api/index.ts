@@ -1,5 +1,6 @@
 import swagger from '@fastify/swagger';
 import { definePlugin, VERSION } from '../../core/index.js';
+import { AGENDA_ROUTES, agendaPaths } from './agenda-routes.js';
 import { CALLER_ROUTES } from './caller-routes.js';
 import { ENTRY_ROUTES } from './entry-routes.js';
 import { mountRoutes } from './mount.js';
@@ -14,6 +15,7 @@ const STORAGE_ROUTES = [
   ...SLOT_ROUTES,
   ...REQUEST_ROUTES,
   ...TRANSFER_ROUTES,
+  ...AGENDA_ROUTES,
 ];
 
 export default definePlugin({
@@ -39,9 +41,10 @@ export default definePlugin({
         },
       });
       await mountRoutes(app, [...CALLER_ROUTES, ...(bus ? STORAGE_ROUTES : [])], use('relay'), bus!);
-      app.get('/openapi.json', { schema: { hide: true } }, async () =>
-        app.getDecorator<() => object>('tmdOpenApi')(),
-      );
+      app.get('/openapi.json', { schema: { hide: true } }, async () => {
+        const document = app.getDecorator<() => { paths: object }>('tmdOpenApi')();
+        return { ...document, paths: { ...document.paths, ...(bus && (await agendaPaths(bus))) } };
+      });
     });
   },
 });

@@ -4,20 +4,12 @@ import {
   credentialsOf,
   type Fields,
   type Identity,
+  readQuery,
   type Relay,
   TmdError,
-  validate,
 } from '../../core/index.js';
 import type { Route } from './route.js';
 import { ERROR, TEXT } from './shapes.js';
-
-/** Query values are text. An empty one counts as absent, and digits count as a number where one is wanted. */
-function typedQuery(query: Fields, schemas: Record<string, { type?: unknown }>): Fields {
-  const given = Object.entries(query).filter(([, value]) => value !== '');
-  const isNumber = (key: string, value: unknown): boolean =>
-    schemas[key]?.type === 'integer' && /^-?\d{1,15}$/.test(String(value));
-  return Object.fromEntries(given.map(([key, value]) => [key, isNumber(key, value) ? Number(value) : value]));
-}
 
 function parseJson(text: string): unknown {
   try {
@@ -28,8 +20,7 @@ function parseJson(text: string): unknown {
 }
 
 function mountRoute(app: FastifyInstance, route: Route, relay: Relay, bus: Bus): void {
-  const properties = route.query ?? {};
-  const querystring = { type: 'object', properties, additionalProperties: route.openQuery ? TEXT : false };
+  const { '*': _others, ...properties } = route.query ?? {};
   const callers = new WeakMap<FastifyRequest, Identity>();
   app.route({
     method: route.method,
@@ -37,6 +28,7 @@ function mountRoute(app: FastifyInstance, route: Route, relay: Relay, bus: Bus):
     bodyLimit: relay.maxFrameBytes,
     schema: {
       summary: route.summary,
+      hide: route.hidden,
       ...(route.query && { querystring: { type: 'object', properties } }),
       ...(route.headers && { headers: { type: 'object', properties: route.headers } }),
       ...(route.body && { body: route.body }),
@@ -52,7 +44,7 @@ function mountRoute(app: FastifyInstance, route: Route, relay: Relay, bus: Bus):
     handler(request, reply) {
       const who = callers.get(request)!;
       const params = request.params as Record<string, string>;
-      const query = validate<Fields>(querystring, typedQuery(request.query as Fields, properties));
+      const query = readQuery(request.query as Fields, route.query);
       const call = ((op, args) => bus.call({ op, stream: params.stream!, who, args })) as Parameters<
         Route['handle']
       >[0]['call'];

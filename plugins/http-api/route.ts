@@ -18,10 +18,10 @@ export interface Route {
   method: HTTPMethods;
   url: string;
   summary: string;
-  /** JSON Schemas of the query parameters. */
+  /** Left out of the OpenAPI document. */
+  hidden?: boolean;
+  /** JSON Schemas of the query parameters. `*` lets others through, for storage to check. */
   query?: Record<string, object>;
-  /** Lets other parameters through, for storage to check. */
-  openQuery?: boolean;
   /** Describes the headers for OpenAPI. */
   headers?: Record<string, object>;
   /** Describes the JSON body for OpenAPI. Storage checks it, as it does for every transport. */

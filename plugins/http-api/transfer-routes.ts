@@ -1,7 +1,7 @@
-import { Readable } from 'node:stream';
 import { createGunzip } from 'node:zlib';
 import type { FastifyRequest } from 'fastify';
 import { type Body, TmdError } from '../../core/index.js';
+import { sendDownload } from './download.js';
 import { type Route, STREAM } from './route.js';
 import { COUNT, list, object, TEXT, TIME_IN } from './shapes.js';
 
@@ -26,9 +26,8 @@ export const TRANSFER_ROUTES: Route[] = [
     method: 'POST',
     url: `${STREAM}/import`,
     summary: 'Import a file (admin)',
-    query: { format: { ...TEXT, description: 'Wins over the content type.' } },
-    openQuery: true,
-    upload: ['application/x-ndjson', 'text/csv'],
+    query: { format: { ...TEXT, description: 'Wins over the content type.' }, '*': TEXT },
+    upload: ['application/x-ndjson', 'text/csv', 'text/calendar'],
     responses: {
       200: object({
         imported: COUNT,
@@ -57,17 +56,12 @@ export const TRANSFER_ROUTES: Route[] = [
       from: TIME_IN,
       to: TIME_IN,
       state: { enum: ['all', 'published', 'proposed'], description: '`all` by default.' },
+      '*': TEXT,
     },
-    openQuery: true,
     responses: { 200: TEXT },
     async handle({ call, query, reply }) {
       const { format, ...options } = query as Record<string, string>;
-      const { content_type, file_name, count, body } = await call('export', { format, options });
-      reply
-        .type(content_type)
-        .header('content-disposition', `attachment; filename*=UTF-8''${encodeURIComponent(file_name)}`);
-      if (count !== undefined) reply.header('x-total-count', count);
-      return Readable.from(body, { objectMode: false });
+      return sendDownload(reply, await call('export', { format, options }));
     },
   },
 ];

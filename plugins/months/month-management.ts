@@ -92,10 +92,13 @@ export class MonthManagement implements TimeElement {
 
   /** No agenda means that the request has no usable date, or that the stream offers no such time. */
   get_agenda_of_request(req: StorageRequest): MaybePromise<SafeStorageAgendaInterface | undefined | false> {
-    if (Number.isNaN(req.start_time) || (req.placing && !this.is_offered(req))) return undefined;
-    const { stream, who, now, received, previous, importing } = req;
+    if (Number.isNaN(req.start_time) || (req.placing && !req.kind.checksSlots && !this.is_offered(req)))
+      return undefined;
+    const { stream, topic, who, now, received, previous, importing } = req;
     const day = this.#dayOf(req);
-    const context = { stream, day, entries: req.view(day), who, now, received, previous, importing };
+    const { entries, records } = req.view(day);
+    const dayAt = (start_time: number): Day => this.#dayOf({ stream, start_time });
+    const context = { stream, day, entries, records, dayAt, topic, who, now, received, previous, importing };
     return new req.kind.agenda(context as never) as SafeStorageAgendaInterface;
   }
 

@@ -18,9 +18,11 @@ import { Reads } from './reads.js';
 import { fromJson } from './records.js';
 import { Requests } from './requests.js';
 import { Scheduler } from './scheduler.js';
+import { Scopes } from './scopes.js';
 import { Snapshots } from './snapshots.js';
 import type { Stream } from './stream.js';
 import { Streams } from './streams.js';
+import { TIMER_PREFIX } from './timers.js';
 
 /** The parts behind the endpoint, wired to the store and the bus. */
 export class Engine {
@@ -32,6 +34,7 @@ export class Engine {
   readonly months: MonthViews;
   readonly monthUpdates: MonthUpdates;
   readonly scheduler: Scheduler;
+  readonly scopes: Scopes;
   readonly snapshots = new Snapshots(this);
   #serving = false;
 
@@ -57,7 +60,9 @@ export class Engine {
     this.scheduler = new Scheduler(store, context);
     this.scheduler.on(PLAN_PREFIX, (batch, value) => this.requests.runPlan(batch, fromJson(value)));
     this.reads = new Reads(store);
-    this.months = new MonthViews(store, context);
+    this.months = new MonthViews(this);
+    this.scopes = new Scopes(this);
+    this.scheduler.on(TIMER_PREFIX, (batch, value) => this.scopes.runTimer(batch, fromJson(value)));
     this.monthUpdates = new MonthUpdates(durationMs(config.month_update_interval), (stream, start) =>
       this.#announceMonth(stream, start),
     );

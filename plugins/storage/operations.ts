@@ -1,4 +1,5 @@
 import { type Call, hasRole, type Operation, requireRole, type Result, TmdError } from '../../core/index.js';
+import { describeRoutes, runRoute } from './agenda-routes.js';
 import type { Engine } from './engine.js';
 import { Plans } from './plans.js';
 import { describeStream, requireReader } from './reads.js';
@@ -17,6 +18,8 @@ export const OPERATIONS: Handlers = {
   list_changes: ({ reads, streams }, { who, stream, args }) => reads.changes(who, streams.get(stream), args),
   import: importEntries,
   export: exportEntries,
+  route: runRoute,
+  list_routes: async (engine) => ({ routes: describeRoutes(engine) }),
 
   async list_streams({ streams }, { who }) {
     const readable = streams.list().filter(({ context }) => hasRole(who, context.access.read));

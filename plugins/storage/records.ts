@@ -37,7 +37,11 @@ export class Records {
   /** Null removes. */
   readonly writes = new Map<string, Uint8Array | null>();
 
-  constructor(private readonly below: Scan) {}
+  constructor(
+    private readonly below: Scan,
+    /** A quicker way to one record than a scan. */
+    private readonly getBelow?: (key: string) => Promise<Uint8Array | undefined>,
+  ) {}
 
   async *scan(from: string, to: string): AsyncGenerator<StoredRecord> {
     const writes = new Map([...this.writes].filter(([key]) => key >= from && key < to));
@@ -52,6 +56,7 @@ export class Records {
 
   async get(key: string): Promise<Uint8Array | undefined> {
     if (this.writes.has(key)) return this.writes.get(key) ?? undefined;
+    if (this.getBelow) return this.getBelow(key);
     for await (const [, value] of this.below(key, justAfter(key))) return value;
     return undefined;
   }

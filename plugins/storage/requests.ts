@@ -2,7 +2,6 @@ import {
   type Call,
   type ChangeWrite,
   type DataRequest,
-  durationMs,
   type Filter,
   type Identity,
   type Plan,
@@ -11,14 +10,13 @@ import {
   type StorageRequest,
   type Taken,
   TmdError,
-  withDeadline,
 } from '../../core/index.js';
 import type { Batch } from './batch.js';
 import type { Engine } from './engine.js';
 import { Plans, type StoredPlan } from './plans.js';
 import { keepRefusal, listRefusals } from './refusals.js';
 import type { Stream } from './stream.js';
-import { Unit } from './unit.js';
+import type { Unit } from './unit.js';
 import { type Terms, Workflow } from './workflow.js';
 
 export interface Order extends DataRequest, Terms {
@@ -44,11 +42,9 @@ function requireWriter(who: Identity, { name, context }: Stream): void {
 
 /** Runs data requests on their stream's writer, each as one atomic unit, and each `request_id` once. */
 export class Requests {
-  readonly #timeout: number;
   readonly #filters: Filter[];
 
   constructor(private readonly engine: Engine) {
-    this.#timeout = durationMs(engine.context.config.agenda_timeout);
     this.#filters = engine.context.all('filter');
   }
 
@@ -74,19 +70,19 @@ export class Requests {
 
   /** Stages one request in the batch, or throws and leaves its entries as they were. */
   perform(batch: Batch, who: Identity, order: Order): Promise<ChangeWrite> {
-    const unit = new Unit(batch, this.engine.context.config);
+    const unit = this.engine.scopes.unit(batch);
     return this.#carryOut(unit, this.#begin(batch, unit, who, order));
   }
 
   /** Runs a plan that is due. Nobody is waiting for the answer, so a refusal is kept. */
   async runPlan(batch: Batch, { plan, role, request_id, version }: StoredPlan): Promise<void> {
-    const { config, clock, log } = this.engine.context;
+    const { clock, log } = this.engine.context;
     const who = { ucwid: plan.ucwid, role };
     const request = keyOf(who, request_id);
     await new Plans(batch.records).count(plan, -1);
     if (request !== undefined) await batch.prefetch([], [request]);
     if (request !== undefined && batch.resultOf(request)) return;
-    const unit = new Unit(batch, config);
+    const unit = this.engine.scopes.unit(batch);
     const req = this.#begin(batch, unit, who, { ...plan, request_id, version, received: clock() });
     try {
       requireWriter(who, batch.stream);
@@ -126,10 +122,10 @@ export class Requests {
   }
 
   async #plan(batch: Batch, who: Identity, order: Order, at: number): Promise<Plan> {
-    const req = this.#begin(batch, new Unit(batch, this.engine.context.config), who, order);
+    const req = this.#begin(batch, this.engine.scopes.unit(batch), who, order);
     req.at = at;
     const { time_element } = this.engine.endpoint;
-    const plan = await this.#inTime(batch.stream, time_element.add_planned_change?.(req));
+    const plan = await this.engine.scopes.inTime(batch.stream, time_element.add_planned_change?.(req));
     if (!plan) throw new TmdError('FORBIDDEN', 'This server takes no planned requests.');
     return plan;
   }
@@ -163,8 +159,7 @@ export class Requests {
 
   async #carryOut(unit: Unit, req: Underway): Promise<ChangeWrite> {
     const { batch, order, who, now } = req;
-    // An agenda that outlives its time can write only to the unit, which is then never applied.
-    await this.#inTime(
+    await this.engine.scopes.inTime(
       batch.stream,
       new Workflow(this.engine.endpoint, this.#filters, unit, req, order).run(),
     );
@@ -177,12 +172,5 @@ export class Requests {
     if (!change)
       throw new TmdError('CONFLICT', `The agenda "${req.kind.name}" stored nothing for this request.`);
     return change;
-  }
-
-  #inTime<T>({ kind }: Stream, work: T | Promise<T>): T | Promise<T> {
-    return withDeadline(work, this.#timeout, () => {
-      const limit = this.engine.context.config.agenda_timeout;
-      return new TmdError('INTERNAL', `The agenda "${kind.name}" or a filter took longer than ${limit}.`);
-    });
   }
 }

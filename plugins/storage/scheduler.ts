@@ -37,6 +37,8 @@ export class Scheduler {
 
   async start(streams: Iterable<Stream>): Promise<void> {
     for (const stream of streams) await this.#lookUp(stream);
+    // What fell due while the server was down comes before any request.
+    this.#tick();
     this.#timer = setInterval(() => this.#tick(), TICK_MS).unref();
   }
 

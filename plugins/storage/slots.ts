@@ -1,8 +1,6 @@
-import { setImmediate as nextTurn } from 'node:timers/promises';
 import {
   type Fields,
   isObject,
-  type RangeQuery,
   type Slot,
   type SlotReport,
   type StreamContext,
@@ -45,19 +43,15 @@ async function leftOutside(
   const { time_element } = engine.endpoint;
   const after = stream.context;
   const report = { outside: [] as string[], outside_count: 0 };
-  const query: RangeQuery = { ...readRange(stream, {}), state: 'all', order: 'asc', limit: 500 };
-  for (;;) {
-    const { items, more } = await engine.store.range(stream.name, query);
-    for (const { entry } of items) {
+  for await (const entries of engine.scopes.pages(stream, { ...readRange(stream, {}), state: 'all' })) {
+    for (const entry of entries) {
       const isInside = (context: StreamContext): boolean =>
         time_element.is_offered({ ...entry, stream: context });
-      if (!isInside(after) && isInside(before) && ++report.outside_count <= LISTED_OUTSIDE)
-        report.outside.push(entry.id);
+      if (isInside(after) || !isInside(before)) continue;
+      if (++report.outside_count <= LISTED_OUTSIDE) report.outside.push(entry.id);
     }
-    if (!more) return report;
-    query.after = [items.at(-1)!.entry.start_time, items.at(-1)!.arrival];
-    await nextTurn();
   }
+  return report;
 }
 
 /** Sets slots by label, or with null deletes them, all in one commit. */

@@ -1,9 +1,7 @@
 import {
   ADD_DATA_EVENT_TOPIC,
   type AgendaKind,
-  type Day,
   type MaybePromise,
-  type RangeQuery,
   type Snapshot,
   type SnapshotDay,
   type SnapshotMonth,
@@ -12,6 +10,7 @@ import {
 import type { Engine } from './engine.js';
 import { readRange } from './reads.js';
 import { under } from './records.js';
+import { SERVER } from './scopes.js';
 import type { SlotEdit } from './slot-edits.js';
 import type { Stream } from './stream.js';
 import { Unit } from './unit.js';
@@ -99,25 +98,13 @@ export class Snapshots {
 
   /** Gives `fill` an agenda of the day, and commits what that puts, with its versions and dates as they were. */
   async restoreDay(name: string, time: number, fill: (context: never) => MaybePromise<void>): Promise<void> {
-    const { streams, endpoint, context } = this.engine;
+    const { streams, scopes } = this.engine;
     await streams.claim(name).writer.submit({
       async run(batch) {
-        const stream = batch.stream.context;
         const unit = new Unit(batch, { max_entry_bytes: Infinity, max_proposals: Infinity });
-        const now = context.clock();
-        const { days } = endpoint.time_element.get_month_of_request({ stream, start_time: time });
-        const day = days.find(({ end_time }) => time < end_time) as Day;
-        const who = { ucwid: 'admin', role: 'admin' };
-        await fill({
-          stream,
-          day,
-          entries: unit.view(day),
-          who,
-          now,
-          received: now,
-          importing: true,
-        } as never);
-        await unit.apply({ topic: ADD_DATA_EVENT_TOPIC, id: undefined, now, restoring: true });
+        const context = scopes.context(unit, SERVER, scopes.dayAt(batch.stream.context, time));
+        await fill({ ...context, importing: true } as never);
+        await unit.apply({ topic: ADD_DATA_EVENT_TOPIC, id: undefined, now: context.now, restoring: true });
       },
     });
   }
@@ -129,11 +116,12 @@ export class Snapshots {
   ): Promise<void> {
     if (!stream.isDefined) return;
     const { name, calendar } = stream.context;
-    const query: RangeQuery = { ...readRange(stream, {}), state: 'all', order: 'asc', limit: 1000 };
     let day: SnapshotDay | undefined;
-    for (let more = true; more;) {
-      const page = await this.engine.store.range(name, query);
-      for (const { entry, arrival } of page.items) {
+    for await (const entries of this.engine.scopes.pages(stream, {
+      ...readRange(stream, {}),
+      state: 'all',
+    })) {
+      for (const entry of entries) {
         if (!day || entry.start_time >= day.end_time) {
           const { month, start_time, end_time } = calendar.monthAt(entry.start_time);
           day = { ...calendar.dayAt(entry.start_time), entries: [] };
@@ -143,9 +131,7 @@ export class Snapshots {
         }
         spend(JSON.stringify(entry).length);
         day.entries.push(entry);
-        query.after = [entry.start_time, arrival];
       }
-      more = page.more;
     }
   }
 }

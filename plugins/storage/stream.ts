@@ -109,8 +109,9 @@ export class Stream {
     return entry.state === 'published' ? this.#publicForm(entry) : undefined;
   }
 
-  toFeed({ seq, op, entry, erased, topic, was }: LoggedChange): FeedChange {
+  toFeed({ seq, op, entry, erased, detail, topic, was }: LoggedChange): FeedChange {
     const change: Change = erased ? { seq, op, entry, erased } : { seq, op, entry };
+    if (detail) change.detail = detail;
     if (entry.state === 'published') {
       if (!this.kind.publicForm) return { change, topic };
       return { change, topic, outside: { ...change, entry: this.#publicForm(entry, erased) } };

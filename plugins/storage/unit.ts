@@ -7,16 +7,21 @@ import {
   type Day,
   type Entry,
   type EntryView,
+  type Fields,
   isName,
   isObject,
   REJECT_DATA_TOPIC,
+  type Scope,
   type StoredEntry,
   TmdError,
 } from '../../core/index.js';
 import { type Batch, byTime, overlaps } from './batch.js';
 import type { StorageConfig } from './config.js';
+import { AgendaRecords } from './record-view.js';
+import { checkTimers, replaceTimers } from './timers.js';
 
 const MAX_WRITES = 1000;
+const OPS = ['proposed', 'altered', 'published', 'rejected', 'dropped'];
 const PROPOSAL_COUNT_KEY = 'proposal-count';
 
 /** What the changes of a unit are attributed to. */
@@ -26,7 +31,7 @@ export interface Cause {
   id: string | undefined;
   request?: string;
   now: number;
-  /** The entries come from a snapshot, and keep their versions and dates. */
+  /** The entries keep their versions and dates, as those from a snapshot do. */
   restoring?: boolean;
 }
 
@@ -44,19 +49,33 @@ function sideTopic(before: StoredEntry | null, after: Entry | null): string {
 /** The writes of one request. Nothing reaches the batch before `apply`, so dropping the unit undoes them. */
 export class Unit {
   readonly #writes = new Map<string, Entry | null>();
+  readonly #records: AgendaRecords;
+  #timers: Map<string, Record<string, number>> | undefined;
+  #announcements: { id: string; op: string; detail: Fields | undefined }[] | undefined;
 
   constructor(
-    private readonly batch: Batch,
+    readonly batch: Batch,
     private readonly limits: Pick<StorageConfig, 'max_entry_bytes' | 'max_proposals'>,
-  ) {}
+  ) {
+    this.#records = new AgendaRecords(batch.records);
+  }
 
-  view(day: Day): EntryView {
-    return {
+  view(day: Day): Pick<Scope, 'entries' | 'records'> {
+    const entries: EntryView = {
       get: (id) => this.get(id),
       overlapping: (from = day.start_time, to = day.end_time) => this.overlapping(from, to),
       put: (entry) => this.#write(entry.id, entry),
       remove: (id) => this.#write(id, null),
+      setTimers: (id, timers) => {
+        checkTimers(timers);
+        (this.#timers ??= new Map()).set(id, timers);
+      },
+      announce: (id, op, detail) => {
+        if (!isName(op) || OPS.includes(op)) throw new Error(`An agenda cannot announce "${op}".`);
+        (this.#announcements ??= []).push({ id, op, detail: detail && JSON.parse(JSON.stringify(detail)) });
+      },
     };
+    return { entries, records: this.#records };
   }
 
   /** What this request has put under the id. */
@@ -99,7 +118,31 @@ export class Unit {
     const main = changes.find(({ entry }) => entry.id === cause.id) ?? changes.at(-1);
     if (main) main.request = cause.request;
     for (const change of changes) batch.stage(change);
+    this.#records.apply();
+    if (this.#announcements) await this.#announce(cause.now);
+    if (batch.stream.kind.agenda.prototype.on_timer) await this.#applyTimers();
     return main;
+  }
+
+  async #announce(now: number): Promise<void> {
+    const { batch } = this;
+    for (const { id, op, detail } of this.#announcements!) {
+      const stored = await batch.get(id);
+      if (!stored) continue;
+      const change = this.#changeOf(stored, stored.entry, batch.seq + 1, {
+        topic: '',
+        id,
+        now,
+        restoring: true,
+      });
+      batch.stage({ ...change, op, detail });
+    }
+  }
+
+  async #applyTimers(): Promise<void> {
+    const timers = new Map(this.#timers);
+    for (const [id, entry] of this.#writes) if (!entry) timers.set(id, {});
+    for (const [id, times] of timers) await replaceTimers(this.batch.records, id, times);
   }
 
   async #countProposals(added: number): Promise<void> {

@@ -41,6 +41,8 @@ export function openChecked(file: string): Database {
       if (db.pragma(`quick_check(${table})`, { simple: true }) !== 'ok')
         throw new Error(`its table "${table}" is malformed`);
     }
+    // The start looks for what is due among the records.
+    db.prepare('SELECT max(key) FROM records').get();
     return db;
   } catch (error) {
     db?.close();

@@ -1,22 +1,15 @@
 import type { Commit } from '../../core/index.js';
 
-/** A change as a flat row, which crosses to the writing thread much faster than an object. */
+/** A change as flat rows, which cross to the writing thread much faster than objects. */
 export type ChangeRow = [
   seq: number,
-  op: string,
-  topic: string,
-  was: string | null,
-  erased: 0 | 1,
-  request: string | null,
-  time: number,
   json: string,
-  id: string,
-  start_time: number,
-  end_time: number | null,
-  proposer: string | null,
+  log: [op: string, topic: string, was: string | null, time: number, detail: string | null],
+  request: string | null,
+  /** Null for an erased change. */
+  entry: [start: number, id: string, proposer: string | null, end: number | null] | null,
   arrival: number,
-  previous_start: number | null,
-  previous_seq: number | null,
+  previous: [start: number, seq: number] | null,
 ];
 
 export interface CommitOrder extends Omit<Commit, 'changes'> {
@@ -30,22 +23,23 @@ export type Order = CommitOrder | { type: 'remove'; stream: string; epoch: strin
 export type Receipts = (string | null)[];
 
 export function toOrder(commit: Commit): CommitOrder {
-  const changes = commit.changes.map(({ entry, previous, ...change }): ChangeRow => [
-    change.seq,
-    change.op,
-    change.topic,
-    change.was,
-    change.erased ? 1 : 0,
-    change.request ?? null,
-    entry.updated,
-    change.json,
-    entry.id,
-    entry.start_time,
-    entry.end_time ?? null,
-    entry.state === 'proposed' ? entry.ucwid : null,
-    change.arrival,
-    previous?.start_time ?? null,
-    previous?.seq ?? null,
-  ]);
+  const changes = commit.changes.map(
+    ({ seq, json, op, topic, was, detail, request, erased, entry, arrival, previous }): ChangeRow => [
+      seq,
+      json,
+      [op, topic, was, entry.updated, detail ? JSON.stringify(detail) : null],
+      request ?? null,
+      erased
+        ? null
+        : [
+            entry.start_time,
+            entry.id,
+            entry.state === 'proposed' ? entry.ucwid : null,
+            entry.end_time ?? null,
+          ],
+      arrival,
+      previous && [previous.start_time, previous.seq],
+    ],
+  );
   return { ...commit, type: 'commit', changes };
 }

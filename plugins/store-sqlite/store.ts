@@ -17,19 +17,36 @@ const PAGE_BYTES = 1 << 20;
 
 const STREAM = '(SELECT id FROM streams WHERE name = :stream)';
 const ENTRY_COLUMNS = 'entry, arrival, seq';
-const CHANGE_COLUMNS = `entry, position & ${LAST_SEQ}, op, topic, was, erased`;
+const CHANGE_COLUMNS = `entry, position & ${LAST_SEQ}, op, topic, was, erased, detail`;
 const STATE_TESTS = { published: 'proposer IS NULL', proposed: 'proposer IS NOT NULL', all: '1' };
 
 type EntryRow = [entry: string, arrival: number, seq: number];
-type LogRow = [string, number, LoggedChange['op'], string, LoggedChange['was'], number, ...request: string[]];
+type LogRow = [
+  string,
+  number,
+  LoggedChange['op'],
+  string,
+  LoggedChange['was'],
+  number,
+  string | null,
+  ...request: string[],
+];
 type HeadRow = [name: string, epoch: string, seq: number, meta: string | null];
 
 function toEntry([entry, arrival, seq]: EntryRow): StoredEntry {
   return { entry: JSON.parse(entry), arrival, seq };
 }
 
-function toChange([entry, seq, op, topic, was, erased]: LogRow): LoggedChange {
-  return { seq, op, entry: JSON.parse(entry), topic, was, ...(erased ? { erased: true } : {}) };
+function toChange([entry, seq, op, topic, was, erased, detail]: LogRow): LoggedChange {
+  return {
+    seq,
+    op,
+    entry: JSON.parse(entry),
+    topic,
+    was,
+    ...(erased ? { erased: true } : {}),
+    ...(detail && { detail: JSON.parse(detail) }),
+  };
 }
 
 function toStream([name, epoch, seq, meta]: HeadRow): StreamRow {
@@ -108,7 +125,7 @@ export class SqliteStore implements Store {
     const sql = `SELECT ${CHANGE_COLUMNS}, wanted.value FROM json_each(:keys) AS wanted CROSS JOIN changes
       WHERE request = ${STREAM} || ' ' || wanted.value`;
     const rows = this.#query<LogRow>(sql).all({ stream, keys: JSON.stringify(keys) });
-    return new Map(rows.map((row) => [row[6]!, toChange(row)]));
+    return new Map(rows.map((row) => [row[7]!, toChange(row)]));
   }
 
   async counts(stream: string, from: string, to: string): Promise<{ date: string; count: number }[]> {

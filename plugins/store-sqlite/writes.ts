@@ -29,10 +29,10 @@ export function prepareWrites(db: Database): Writes {
   const unname = db.prepare('UPDATE streams SET name = NULL, meta = NULL WHERE name = ?');
   const addEntry = db.prepare('INSERT INTO entries VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)');
   const removeEntry = db.prepare('DELETE FROM entries WHERE stream = ? AND start_time = ? AND arrival = ?');
-  const addChange = db.prepare(`INSERT INTO changes VALUES (${at}, ?, ?, ?, ?, ?, ?, ?, ?)`);
+  const addChange = db.prepare(`INSERT INTO changes VALUES (${at}, ?, ?, ?, ?, ?, ?, ?, ?, ?)`);
   const erase = db
     .prepare<[number, number], number | null>(
-      `UPDATE changes SET erased = 1, entry = json_set(entry, '$.data', json('{}')) WHERE position = ${at} RETURNING previous`,
+      `UPDATE changes SET erased = 1, detail = NULL, entry = json_set(entry, '$.data', json('{}')) WHERE position = ${at} RETURNING previous`,
     )
     .pluck();
   const oldest = db
@@ -58,30 +58,10 @@ export function prepareWrites(db: Database): Writes {
     'DELETE FROM streams WHERE id = :id',
   ].map((sql) => db.prepare(`${sql} LIMIT ${PURGE_ROWS}`));
 
-  function applyChange(stream: number, row: ChangeRow): void {
-    const [
-      seq,
-      op,
-      topic,
-      was,
-      erased,
-      request,
-      time,
-      json,
-      id,
-      start,
-      end,
-      proposer,
-      arrival,
-      oldStart,
-      oldSeq,
-    ] = row;
-    if (oldStart !== null) removeEntry.run(stream, oldStart, arrival);
-    if (erased) {
-      markErased.run();
-      for (let earlier = oldSeq ?? undefined; earlier !== undefined;)
-        earlier = erase.get(stream, earlier) ?? undefined;
-    } else {
+  function applyChange(stream: number, [seq, json, log, request, entry, arrival, previous]: ChangeRow): void {
+    if (previous) removeEntry.run(stream, previous[0], arrival);
+    if (entry) {
+      const [start, id, proposer, end] = entry;
       addEntry.run(
         stream,
         start,
@@ -93,8 +73,14 @@ export function prepareWrites(db: Database): Writes {
         end === null ? null : spanOf(end - start),
         json,
       );
+    } else {
+      markErased.run();
+      for (let earlier = previous?.[1]; earlier !== undefined;)
+        earlier = erase.get(stream, earlier) ?? undefined;
     }
-    addChange.run(stream, seq, op, topic, was, erased, oldSeq, request && `${stream} ${request}`, time, json);
+    const [op, topic, was, time, detail] = log;
+    const key = request && `${stream} ${request}`;
+    addChange.run(stream, seq, op, topic, was, entry ? 0 : 1, previous?.[1] ?? null, key, time, json, detail);
   }
 
   /** Forgets more than a commit adds, so that a long log shrinks, but never so much that the commit is slow. */

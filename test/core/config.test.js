@@ -2,6 +2,8 @@ import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import t from 'tap';
 import { createServer, defineAgenda, definePlugin, SafeStorageAgendaInterface } from 'time-managed-data';
+import { builtInPlugins, loadPlugin } from '../../dist/core/config/modules.js';
+import { readPreset } from '../../dist/core/config/presets.js';
 import { startServer, tempFolder } from '../helpers/server.js';
 
 const CHAT = { agenda: 'chat-log' };
@@ -63,6 +65,19 @@ t.test('a value of any wrong shape is a problem, never a crash', async (t) => {
     ]) {
       t.match(await problemsOf(config), [/^config: /], JSON.stringify(config));
     }
+  }
+});
+
+t.test('both presets with storage have every built-in agenda', async (t) => {
+  const agendas = (await Promise.all(builtInPlugins().map((name) => loadPlugin(name, '.')))).filter(
+    (plugin) => plugin.agendas,
+  );
+  for (const preset of ['all-in-one', 'storage-only']) {
+    t.same(
+      agendas.filter(({ name }) => !readPreset(preset).plugins[name]),
+      [],
+      preset,
+    );
   }
 });
 

@@ -16,7 +16,14 @@ async function open(t, data_dir = tempFolder()) {
   const config = {
     data_dir,
     streams: {},
-    plugins: { storage: false, relay: false, websocket: false, 'http-api': false, keyv: false },
+    plugins: {
+      storage: false,
+      relay: false,
+      websocket: false,
+      'http-api': false,
+      keyv: false,
+      session: false,
+    },
   };
   const server = await createServer(config, { logStream: { write() {} } });
   t.teardown(() => server.close());

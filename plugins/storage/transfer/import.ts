@@ -14,7 +14,7 @@ import {
 import type { Batch } from '../batch.js';
 import type { Engine } from '../engine.js';
 import type { Draft } from './format.js';
-import { chooseFormat } from './formats.js';
+import { chooseFormat, ENTRY_FORMATS } from './formats.js';
 import { canonicalJson } from './json.js';
 import { Occurrences } from './occurrences.js';
 
@@ -134,8 +134,17 @@ export async function importEntries(engine: Engine, call: Call<'import'>): Promi
   requireRole(call.who, 'admin', 'import');
   const { body, content_type } = call.args;
   const { config, log } = engine.context;
-  const { calendar } = engine.streams.get(call.stream).context;
-  const format = chooseFormat(call.args.format, content_type);
+  const stream = engine.streams.get(call.stream);
+  const { calendar } = stream.context;
+  const { name } = chooseFormat(stream.kind, 'import', call.args.format, content_type);
+  const own = stream.kind.formats?.[name];
+  if (own?.import)
+    return own.import(engine.scopes.workspace(stream, call.who), {
+      body,
+      content_type,
+      options: call.args.options,
+    });
+  const format = ENTRY_FORMATS[name]!;
   const options = validate<Fields>(format.options, call.args.options);
   // In CSV, doubled quotes can make a row twice as long as its entry.
   const max_length = Math.max(MIN_ROW_LENGTH, 2 * config.max_entry_bytes);

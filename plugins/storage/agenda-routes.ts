@@ -1,0 +1,54 @@
+import {
+  type AgendaRoute,
+  type Call,
+  readQuery,
+  requireRole,
+  type Result,
+  type RouteDescription,
+  TmdError,
+} from '../../core/index.js';
+import type { Engine } from './engine.js';
+
+function paramsOf({ path }: AgendaRoute, segments: string[]): Record<string, string> | undefined {
+  const parts = path.split('/');
+  const fits =
+    parts.length === segments.length &&
+    parts.every((part, at) => part.startsWith(':') || part === segments[at]);
+  if (!fits) return undefined;
+  return Object.fromEntries(
+    parts.flatMap((part, at) => (part.startsWith(':') ? [[part.slice(1), segments[at]!]] : [])),
+  );
+}
+
+export function describeRoutes({ context }: Engine): (RouteDescription & { agenda: string })[] {
+  return [...context.agendas.values()].flatMap(({ name, routes = [] }) =>
+    routes.map(({ method, path, summary, query }) => ({ agenda: name, method, path, summary, query })),
+  );
+}
+
+/** Answers an HTTP request that only the stream's agenda knows. */
+export async function runRoute(
+  engine: Engine,
+  { who, stream: name, args }: Call<'route'>,
+): Promise<Result<'route'>> {
+  const stream = engine.streams.get(name);
+  const { kind, context } = stream;
+  const route = kind.routes?.find(
+    (candidate) => candidate.method === args.method && paramsOf(candidate, args.path),
+  );
+  const action = `${args.method} ${args.path.join('/').slice(0, 200)}`;
+  if (!route) throw new TmdError('NOT_FOUND', `A ${kind.name} stream has no route ${action}.`);
+  requireRole(
+    who,
+    route.role ?? context.access[route.method === 'GET' ? 'read' : 'write'],
+    `${action} on "${name}"`,
+  );
+  const request = {
+    params: paramsOf(route, args.path)!,
+    query: readQuery(args.query, route.query),
+    json: args.json,
+  };
+  const result = await route.handle(engine.scopes.workspace(stream, who), request);
+  const isDownload = Symbol.asyncIterator in Object(result.body);
+  return isDownload ? (result as Result<'route'>) : { json: result };
+}
