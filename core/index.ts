@@ -47,4 +47,5 @@ export { keptSecret } from './data-folder.js';
 export { openDatabase } from './sqlite.js';
 export { Calendar } from './time/calendar.js';
 export { durationMs } from './time/duration.js';
+export { Recurrence } from './time/recurrence.js';
 export { TlsFiles } from './tls.js';

@@ -66,6 +66,8 @@ export interface Slot {
   opens: string;
   closes: string;
   capacity?: number;
+  rrule?: string;
+  override?: boolean;
 }
 
 /** One occurrence of a slot. */

@@ -3,7 +3,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import type { StreamConfig } from './config/resolve.js';
 import type { Arguments, Operation, Result } from './contracts/operations.js';
-import type { Entry, EntryQuery, Identity, MonthView, Outcome, SlotRequest } from './model.js';
+import type { Entry, EntryQuery, Fields, Identity, MonthView, Outcome, SlotRequest } from './model.js';
 import type { Plugin } from './plugin.js';
 import * as topics from './protocol.js';
 import { createServer } from './server.js';
@@ -21,6 +21,8 @@ export interface AgendaBench {
   reject(id: string, as?: Caller): Promise<Entry>;
   entries(query?: EntryQuery, as?: Caller): Promise<Entry[]>;
   month(month: string): Promise<MonthView>;
+  /** The JSON from one of the agenda's GET routes. */
+  get(path: string, query?: Fields, as?: Caller): Promise<unknown>;
   /** The clock stands still until it is set. */
   setTime(time: number | string): void;
   close(): Promise<void>;
@@ -73,6 +75,14 @@ export async function testAgenda(
     entries: async (query = {}, as = ADMIN) =>
       (await call('list_entries', { limit: 1000, ...query }, as)).entries,
     month: (month) => call('get_month', { month }, ADMIN),
+    async get(path, query = {}, as = 'member') {
+      const result = await call(
+        'route',
+        { method: 'GET', path: path.split('/'), query, json: undefined },
+        as,
+      );
+      return 'json' in result ? result.json : result;
+    },
     setTime: (given) => void (time = readTime(given)),
     close: () => server.close().finally(removeFolder),
   };

@@ -21,6 +21,13 @@ export const SLOT_SCHEMA = {
       items: { enum: ['mon', 'tue', 'wed', 'thu', 'fri', 'sat', 'sun'] },
       description: 'The weekdays on which it opens. Without it, every day.',
     },
+    rrule: {
+      type: 'string',
+      maxLength: 500,
+      description:
+        'The dates on which it opens, as an iCalendar rule that starts at `from`: `FREQ=MONTHLY;BYDAY=1MO`.',
+    },
+    override: { type: 'boolean', description: "On its dates it takes the place of the other slots' hours." },
     opens: {
       type: 'string',
       format: 'clock',

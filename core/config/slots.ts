@@ -1,8 +1,9 @@
-import { TmdError } from '../errors.js';
+import { messageOf, TmdError } from '../errors.js';
 import type { Fields, Slot } from '../model.js';
 import { isObject } from '../protocol.js';
 import { findProblems, type KeyPath, type Problem, refuseProblems } from '../schema.js';
-import type { Calendar } from '../time/calendar.js';
+import { type Calendar, isDate } from '../time/calendar.js';
+import { Recurrence } from '../time/recurrence.js';
 import { SLOT_SCHEMA } from './schema.js';
 
 const DAY_MS = 86_400_000;
@@ -48,6 +49,12 @@ export function slotProblems(slot: Fields, at: KeyPath): Problem[] {
     problems.push({ path: [...at, 'to'], message: 'lies before "from".' });
   }
   if (slot.opens === '24:00') problems.push({ path: [...at, 'opens'], message: 'must be before 24:00.' });
+  try {
+    if (typeof slot.rrule === 'string' && isDate(String(slot.from)))
+      Recurrence.of(slot.rrule, String(slot.from));
+  } catch (error) {
+    problems.push({ path: [...at, 'rrule'], message: messageOf(error) });
+  }
   return problems;
 }
 

@@ -42,7 +42,7 @@ export function openChecked(file: string): Database {
         throw new Error(`its table "${table}" is malformed`);
     }
     // The start looks for what is due among the records.
-    db.prepare('SELECT max(key) FROM records').get();
+    db.prepare(`SELECT 1 FROM records WHERE stream = 0 AND key = ''`).get();
     return db;
   } catch (error) {
     db?.close();

@@ -1,3 +1,4 @@
+import { bookingContract } from './booking.js';
 import { chatContract } from './chat.js';
 import { slotContract } from './slots.js';
 import { streamContract } from './streams.js';
@@ -5,6 +6,6 @@ import { subscriptionContract } from './subscriptions.js';
 
 /** What clients may rely on, whatever the shape of the deployment. `start` works like `startServer`. */
 export function clientContract(t, start) {
-  for (const contract of [chatContract, slotContract, streamContract, subscriptionContract])
+  for (const contract of [bookingContract, chatContract, slotContract, streamContract, subscriptionContract])
     contract(t, start);
 }
