@@ -13,6 +13,8 @@ export interface ExportFlags extends ServerFlags {
   from?: string;
   to?: string;
   state?: string;
+  /** Options of the format. A flag of the same name wins. */
+  option?: Record<string, string>;
 }
 
 async function* download(response: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
@@ -61,11 +63,12 @@ async function expectedLines(
 
 export async function exportFile(stream: string, flags: ExportFlags): Promise<void> {
   const file = flags.output === '-' ? undefined : flags.output;
-  const { from, to, state, format = file && formatOf(file) } = flags;
+  const given = { ...flags.option, ...flags };
+  const { from, to, state, format = file && formatOf(file) } = given;
   await withServer(flags, async (api) => {
-    const total = await expectedLines(api, stream, flags);
+    const total = await expectedLines(api, stream, given);
     const response = await api.open('GET', streamPath(stream, 'export'), {
-      query: { format, from, to, state },
+      query: { ...flags.option, format, from, to, state },
     });
     const chunks = download(response);
     const shown = withProgress(chunks, {

@@ -68,10 +68,11 @@ export async function importFile(
         body: Readable.from(chunks, { objectMode: false }),
       }),
     ).finally(clearProgress);
-    const { imported, replaced, unchanged, rejected_count } = report;
+    const { imported, replaced, unchanged, removed, rejected_count } = report;
+    const removals = removed === undefined ? '' : `${removed} removed, `;
     showRejections(report);
     console.log(
-      `${stream}: ${imported} imported, ${replaced} replaced, ${unchanged} unchanged, ${rejected_count} rejected`,
+      `${stream}: ${imported} imported, ${replaced} replaced, ${unchanged} unchanged, ${removals}${rejected_count} rejected`,
     );
     return rejected_count === 0;
   } catch (error) {

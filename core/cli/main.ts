@@ -12,6 +12,12 @@ function parsePort(text: string): number {
   return Number(text);
 }
 
+function addOption(text: string, earlier: Record<string, string> = {}): Record<string, string> {
+  const [, name, value] = /^([^=]+)=(.*)$/s.exec(text) ?? [];
+  if (!name) throw new InvalidArgumentError('Give it as name=value.');
+  return { ...earlier, [name]: value! };
+}
+
 const program = new Command('tmd')
   .description('Relay messages live, file them by day and month, and publish them to indexes.')
   .version(VERSION)
@@ -29,16 +35,17 @@ function configured(name: string, description: string): Command {
     .option('-d, --data-dir <folder>', 'the data folder, in place of the one in the config');
 }
 
-/** A command that works through a server. */
+/** A command that moves a file through a server. */
 function connected(name: string, description: string): Command {
   return configured(name, description)
     .option('--url <address>', 'the server (default: the one on the data folder, started if need be)')
-    .option('--token <token>', 'its admin token; or set TMD_ADMIN_TOKEN');
+    .option('--token <token>', 'its admin token; or set TMD_ADMIN_TOKEN')
+    .option('--option <name=value>', 'any option of the format; may be repeated', addOption);
 }
 
 /** The flags of `tmd import` that are the server's options, with `_` for `-`. */
 const READER_FLAGS = {
-  '--format <name>': 'ndjson or csv (default: by the extension)',
+  '--format <name>': "ndjson, csv or an agenda's own, such as ics (default: by the extension)",
   '--encoding <name>': 'such as windows-1252 (default: UTF-8 or UTF-16)',
   '--delimiter <character>': 'what separates cells, or "tab" (default: detected)',
   '--date-order <order>': 'dmy, mdy or ymd, for dates such as 01/02/2027',
@@ -49,6 +56,9 @@ const READER_FLAGS = {
   '--text-column <name>': 'the one with the text, or "none"',
   '--id-column <name>': 'the one with the id, or "none"',
   '--default-user <name>': 'the user of rows that have none',
+  '--from <time>': 'for ics, the start of the range to import (default: now)',
+  '--to <time>': 'its end (default: two years later)',
+  '--calendar <name>': 'for ics, the calendar to update (default: the name in the file)',
 };
 
 // Each command loads its own code, so that help is instant.
@@ -89,19 +99,19 @@ const importCommand = connected(
   .argument('<stream>', 'the name of the stream')
   .argument('<file>', 'the file, which may be gzipped; - is standard input')
   .action(async (stream, file, flags) => {
-    const options = readerOptions.map((option) => [
-      option.name().replaceAll('-', '_'),
-      flags[option.attributeName()],
-    ]);
+    const options = readerOptions
+      .map((option) => [option.name().replaceAll('-', '_'), flags[option.attributeName()]])
+      .filter(([, value]) => value !== undefined);
     const { importFile } = await import('./import.js');
-    if (!(await importFile(stream, file, flags, Object.fromEntries(options)))) process.exitCode = EXIT_FAILED;
+    if (!(await importFile(stream, file, flags, { ...flags.option, ...Object.fromEntries(options) })))
+      process.exitCode = EXIT_FAILED;
   });
 for (const option of readerOptions) importCommand.addOption(option);
 
 connected('export', "write a stream's entries to a file")
   .argument('<stream>', 'the name of the stream')
   .option('-o, --output <file>', 'the file, gzipped if it ends in .gz (default: standard output)')
-  .option('--format <name>', 'ndjson or csv (default: by the extension, else ndjson)')
+  .option('--format <name>', "ndjson, csv or an agenda's own (default: by the extension, else ndjson)")
   .option('--from <time>', 'the start, such as 2027-03 or 2027-03-14T09:30')
   .option('--to <time>', 'the end, which is not included')
   .option('--state <state>', 'published, proposed or all (default: all)')

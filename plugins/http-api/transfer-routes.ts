@@ -29,13 +29,17 @@ export const TRANSFER_ROUTES: Route[] = [
     query: { format: { ...TEXT, description: 'Wins over the content type.' }, '*': TEXT },
     upload: ['application/x-ndjson', 'text/csv', 'text/calendar'],
     responses: {
-      200: object({
-        imported: COUNT,
-        replaced: COUNT,
-        unchanged: COUNT,
-        rejected: list(object({ line: COUNT, message: TEXT })),
-        rejected_count: COUNT,
-      }),
+      200: object(
+        {
+          imported: COUNT,
+          replaced: COUNT,
+          unchanged: COUNT,
+          removed: { ...COUNT, description: 'Only for formats that take entries away, such as `ics`.' },
+          rejected: list(object({ line: COUNT, message: TEXT })),
+          rejected_count: COUNT,
+        },
+        ['removed'],
+      ),
     },
     handle({ call, request, query }) {
       const { format, ...options } = query as Record<string, string>;
