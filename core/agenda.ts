@@ -8,8 +8,9 @@ import type {
   RecordView,
   Scope,
   StreamContext,
+  Workspace,
 } from './contracts/agenda.js';
-import type { Day, Entry, Fields, Identity, MaybePromise } from './model.js';
+import type { Day, Entry, Fields, Identity, MaybePromise, SlotRequest, StreamDefinition } from './model.js';
 import { definePlugin, type Plugin } from './plugin.js';
 
 export const AGENDA_METHODS = [
@@ -37,8 +38,12 @@ export abstract class SafeStorageAgendaInterface<Options = Fields, Data = Fields
   readonly day: Day;
   readonly entries: EntryView<Data>;
   readonly records: RecordView;
-  readonly dayAt: (time: number) => Day;
+  readonly dayAt: Scope['dayAt'];
+  readonly offers: Scope['offers'];
+  readonly memory: Scope['memory'];
+  readonly cutoff: number;
   readonly topic: string;
+  readonly slot_req: SlotRequest;
   readonly who: Identity;
   readonly now: number;
   readonly received: number;
@@ -52,7 +57,11 @@ export abstract class SafeStorageAgendaInterface<Options = Fields, Data = Fields
     this.entries = context.entries;
     this.records = context.records;
     this.dayAt = context.dayAt;
+    this.offers = context.offers;
+    this.memory = context.memory;
+    this.cutoff = context.cutoff;
     this.topic = context.topic;
+    this.slot_req = context.slot_req;
     this.who = context.who;
     this.now = context.now;
     this.received = context.received;
@@ -90,6 +99,17 @@ export interface AgendaKind<Options = Fields> {
   publicForm?(entry: Entry): Entry;
   /** The agenda holds entries against the slots itself, so storage hands it requests for any time. */
   checksSlots?: boolean;
+  /** Faults of a stream that a schema cannot express, as `[key, message]`. */
+  check?(stream: Omit<StreamDefinition, 'options'> & { options: Options }): [key: string, message: string][];
+  /** The `data` of a change that was logged with a payload. */
+  expand?(entry: Entry, payload: Uint8Array): Fields;
+  /** Fewer changes to keep than `storage.change_log.keep`, for an agenda whose changes are large. */
+  keptChanges?: number;
+  /**
+   * Upkeep, such as merging records or removing those before `cutoff`. It runs soon after writes and at least once
+   * a minute, should end early once `isStopping`, and resolves to true if work is left.
+   */
+  maintain?(space: Workspace<Options>, isStopping: () => boolean): Promise<boolean>;
   routes?: AgendaRoute<Options>[];
   /** By name, which is also the files' extension. */
   formats?: Record<string, AgendaFormat<Options>>;

@@ -1,5 +1,7 @@
 import { IncomingMessage } from 'node:http';
+import { createGunzip } from 'node:zlib';
 import type { FastifyError, FastifyInstance, FastifyRequest } from 'fastify';
+import type { Body } from './contracts/operations.js';
 import type { Credentials } from './contracts/session.js';
 import { TmdError } from './errors.js';
 
@@ -64,5 +66,21 @@ export class WebSocketOnlyRequest extends IncomingMessage {
 
   set upgrade(offered: boolean) {
     this.offersUpgrade = offered;
+  }
+}
+
+/** The request's bytes, unpacked. Stopping early leaves the connection open, so that the error can be sent. */
+export async function* bodyOf({ raw, headers }: FastifyRequest): Body {
+  const encoding = headers['content-encoding']?.toLowerCase() ?? 'identity';
+  if (encoding !== 'identity' && encoding !== 'gzip')
+    throw new TmdError('INVALID', 'Content-Encoding: must be gzip.');
+  const gunzip = encoding === 'gzip' ? raw.pipe(createGunzip()) : undefined;
+  raw.once('error', (error) => gunzip?.destroy(error));
+  try {
+    yield* gunzip ?? raw.iterator({ destroyOnReturn: false });
+  } catch (error) {
+    throw new TmdError('INVALID', `The body could not be read: ${(error as Error).message}.`);
+  } finally {
+    raw.unpipe().resume();
   }
 }

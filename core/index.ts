@@ -28,12 +28,13 @@ export type * from './contracts/session.js';
 export type * from './contracts/store.js';
 
 export { changeFor, hasRole, isInsider, requireRole, ROLES, type FeedChange } from './access.js';
+export { firstWhere } from './bisect.js';
 export { readSlot } from './config/slots.js';
 export { readStream } from './config/streams.js';
 export { withDeadline } from './deadline.js';
 export { toEventDays } from './event-days.js';
 export { replaceFile, textBody } from './files.js';
-export { credentialsOf } from './http.js';
+export { bodyOf, credentialsOf } from './http.js';
 export { readLines } from './input/lines.js';
 export { INPUT_OPTIONS, type BadLine, type InputOptions } from './input/options.js';
 export { readTable } from './input/table.js';

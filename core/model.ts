@@ -108,6 +108,8 @@ export interface StreamDefinition {
   approval: 'auto' | 'manual';
   access: Access;
   optimistic: boolean;
+  /** A duration, such as `90d`. */
+  retention?: string;
   options: Fields;
   slots: Slot[];
 }

@@ -29,6 +29,8 @@ export function openDatabase(file: string, { migrations, synced }: DatabaseOptio
         `${file} has format version ${version}, and this release reads up to ${migrations.length}. Upgrade time-managed-data.`,
       );
     }
+    // It can be chosen only before the first write.
+    if (version === 0) db.pragma('auto_vacuum = INCREMENTAL');
     db.pragma('journal_mode = WAL');
     db.pragma(`synchronous = ${synced ? 'FULL' : 'NORMAL'}`);
     db.pragma('secure_delete = ON');

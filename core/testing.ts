@@ -76,11 +76,7 @@ export async function testAgenda(
       (await call('list_entries', { limit: 1000, ...query }, as)).entries,
     month: (month) => call('get_month', { month }, ADMIN),
     async get(path, query = {}, as = 'member') {
-      const result = await call(
-        'route',
-        { method: 'GET', path: path.split('/'), query, json: undefined },
-        as,
-      );
+      const result = await call('route', { method: 'GET', path: path.split('/'), query }, as);
       return 'json' in result ? result.json : result;
     },
     setTime: (given) => void (time = readTime(given)),

@@ -80,6 +80,11 @@ export const STREAM_SCHEMA = {
       default: false,
       description: "Relays a request to its topic's subscribers at once, before storage has judged it.",
     },
+    retention: {
+      type: 'string',
+      format: 'duration',
+      description: 'Days that lie further back than this are deleted.',
+    },
     options: { type: 'object', default: {}, description: "The agenda's own options." },
     slots: {
       type: 'array',

@@ -59,6 +59,9 @@ export function streamProblems(
     problems.push({ path: [...at, 'agenda'], message });
   } else if (isObject(options)) {
     problems.push(...findProblems(closed(kind.options), options, [...at, 'options']));
+    const faults =
+      problems.length === 0 ? kind.check?.(definition as unknown as StreamDefinition) : undefined;
+    for (const [key, message] of faults ?? []) problems.push({ path: [...at, ...key.split('.')], message });
   }
   return problems;
 }

@@ -1,4 +1,13 @@
-import type { Day, Entry, Fields, Identity, ImportReport, Role, StreamDefinition } from '../model.js';
+import type {
+  Day,
+  Entry,
+  Fields,
+  Identity,
+  ImportReport,
+  Role,
+  SlotRequest,
+  StreamDefinition,
+} from '../model.js';
 import type { Calendar } from '../time/calendar.js';
 import type { Body, Download } from './operations.js';
 
@@ -24,6 +33,17 @@ export interface EntryView<Data = Fields> {
   setTimers(id: string, timers: Record<string, number>): void;
   /** Makes a change with an `op` of the agenda's own, about an entry that stays as it is. */
   announce(id: string, op: string, detail?: Fields): void;
+  /**
+   * Makes a change whose entry is not kept, for an agenda that keeps its data in records. A `payload` stands in
+   * for bulky data: it stays in the change log, and `expand` turns it into `data` for those who read the change.
+   */
+  log(
+    op: 'published' | 'dropped',
+    entry: Pick<Entry, 'id' | 'start_time' | 'end_time' | 'data'>,
+    payload?: Uint8Array,
+  ): void;
+  /** Adds to the `count` of a day, given as `2027-03-14`, for data that is not kept as entries. */
+  count(date: string, amount: number): void;
 }
 
 /**
@@ -34,7 +54,7 @@ export interface RecordView {
   get(key: string): Promise<Uint8Array | undefined>;
   getJson<T>(key: string): Promise<T | undefined>;
   /** The records in `[from, to)` by key. Without `to`, those whose keys begin with `from`. */
-  scan(from: string, to?: string): AsyncIterable<[key: string, value: Uint8Array]>;
+  scan(from: string, to?: string, order?: 'asc' | 'desc'): AsyncIterable<[key: string, value: Uint8Array]>;
   put(key: string, value: Uint8Array): void;
   putJson(key: string, value: unknown): void;
   remove(key: string): void;
@@ -49,6 +69,15 @@ export interface Scope<Options = Fields, Data = Fields> {
   records: RecordView;
   /** Any day of the stream, with its openings. */
   dayAt(time: number): Day;
+  /** Whether the stream's slots offer all of `[start_time, end_time)`, or that instant. */
+  offers(start_time: number, end_time?: number): boolean;
+  /** What is over by this time is past the stream's `retention`. Without one, -Infinity. */
+  cutoff: number;
+  /**
+   * A cache that lasts from one write of the stream to the next. It may be empty at any time, and is after a write
+   * that used it has failed. Keep it bounded.
+   */
+  memory(): Map<string, unknown>;
 }
 
 /** A `slot_req` with its times read. For a stored entry it holds the fields as they will be afterwards. */
@@ -58,6 +87,8 @@ export interface AgendaContext<Options = Fields, Data = Fields> extends Scope<Op
   day: Day;
   /** The topic of the request, by its default name. Empty when there is no request. */
   topic: string;
+  /** The request as it was sent. Empty when there is none. */
+  slot_req: SlotRequest;
   /** When the relay took the request. Earlier than `now` if it had to wait. */
   received: number;
   /** The entry before this request. */
@@ -82,7 +113,9 @@ export interface RouteRequest {
   params: Record<string, string>;
   /** Checked, with defaults. */
   query: Fields;
+  /** The parsed body, unless the route takes an `upload`. */
   json: unknown;
+  body: Body;
 }
 
 export interface RouteDescription {
@@ -98,6 +131,8 @@ export interface RouteDescription {
 export interface AgendaRoute<Options = Fields> extends RouteDescription {
   /** The least role. The default is the stream's `access.read` for GET, and its `access.write` otherwise. */
   role?: Role;
+  /** The body is left for `handle` to read, and to limit. */
+  upload?: boolean;
   /** Resolves to JSON, or to a `Download`. */
   handle(space: Workspace<Options>, request: RouteRequest): Promise<Fields | Download>;
 }

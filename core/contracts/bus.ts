@@ -26,6 +26,8 @@ export interface Catalog {
 
 export type BusEvent =
   | { type: 'changes'; stream: string; epoch: string; changes: FeedChange[] }
+  /** The log has grown by changes too large to send unasked. */
+  | { type: 'grown'; stream: string }
   /** A message for the subscribers of a server topic. It is not kept. */
   | { type: 'notice'; stream: string; topic: string; message: Fields }
   | { type: 'removed'; stream: string }

@@ -9,7 +9,6 @@ import type {
   MonthView,
   Plan,
   Slot,
-  SlotRequest,
   StreamDefinition,
 } from '../model.js';
 import type { AgendaContext, StreamContext } from './agenda.js';
@@ -21,14 +20,14 @@ export interface TimedRequest {
   end_time?: number;
 }
 
+export type Views = Pick<AgendaContext, 'entries' | 'records' | 'dayAt' | 'offers' | 'cutoff' | 'memory'>;
+
 /** A data request inside storage: the message's own fields, and what its agenda will be given. */
-export interface StorageRequest
-  extends TimedRequest, Omit<AgendaContext, 'day' | 'entries' | 'records' | 'dayAt'> {
+export interface StorageRequest extends TimedRequest, Omit<AgendaContext, 'day' | keyof Views> {
   topic: string;
   _m_path: string;
   _tracking?: string;
   ucwid: string;
-  slot_req: SlotRequest;
   /** When a planned request is to run. */
   at?: number;
   kind: AgendaKind;
@@ -36,8 +35,8 @@ export interface StorageRequest
   placing: boolean;
   /** Why the request is being refused, for `handle_no_date_data` and `handle_inoperable`. */
   error?: ErrorBody;
-  /** The entries as this request sees them, with `day` as the default range. */
-  view(day: Day): Pick<AgendaContext, 'entries' | 'records'>;
+  /** The stream as this request sees it, with `day` as the default range. */
+  view(day: Day): Views;
 }
 
 export interface Publishable extends MonthView {
@@ -62,12 +61,13 @@ export interface SnapshotMonth {
 /** All of storage as JSON, apart from the change logs. A subclass may add fields. */
 export interface Snapshot extends Fields {
   format: number;
-  /** With what admins have defined, and the streams' other records in base64. */
+  /** With what admins have defined, the streams' records in base64, and the counts of data that is not entries. */
   streams: {
     name: string;
     definition?: StreamDefinition;
     slot_edits?: unknown[];
     records: [string, string][];
+    counts: [date: string, count: number][];
   }[];
   /** By `<stream>/<month>`. */
   all_months: Record<string, SnapshotMonth>;

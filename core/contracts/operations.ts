@@ -110,7 +110,7 @@ export interface Operations {
   list_months: [Nothing, { months: { month: string; count: number }[] }];
   get_month: [{ month: string }, MonthView];
   /** An HTTP request for one of the agenda's own routes. */
-  route: [{ method: string; path: string[]; query: Fields; json: unknown }, { json: unknown } | Download];
+  route: [{ method: string; path: string[]; query: Fields; body?: Body }, { json: unknown } | Download];
   list_routes: [Nothing, { routes: (RouteDescription & { agenda: string })[] }];
   import: [ImportOptions & { body: Body }, ImportReport];
   export: [ExportOptions, Download];

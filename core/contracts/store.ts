@@ -22,6 +22,8 @@ export interface LoggedChange extends Change {
   topic: string;
   /** The entry's state before the change. */
   was: EntryState | null;
+  /** What an agenda has logged in place of bulky data. */
+  payload?: Uint8Array;
 }
 
 export interface ChangeWrite extends LoggedChange {
@@ -30,6 +32,8 @@ export interface ChangeWrite extends LoggedChange {
   arrival: number;
   /** Where the entry was, and its last change. Null for a new entry. */
   previous: { start_time: number; seq: number } | null;
+  /** The change is only logged. Its entry is not stored. */
+  transient?: boolean;
   /** The key under which `requests` finds this change for as long as the log keeps it. */
   request?: string;
 }
@@ -96,6 +100,12 @@ export interface Store {
   requests(stream: string, keys: string[]): Promise<Map<string, LoggedChange>>;
   /** The days in `[from, to)` whose count is not zero, in order. */
   counts(stream: string, from: string, to: string): Promise<{ date: string; count: number }[]>;
-  /** The records whose keys lie in `[from, to)`, in the byte order of their keys. */
-  records(stream: string, from: string, to: string, limit: number): Promise<Page<[string, Uint8Array]>>;
+  /** The records whose keys lie in `[from, to)`, in the byte order of their keys or its reverse. */
+  records(
+    stream: string,
+    from: string,
+    to: string,
+    limit: number,
+    order?: 'asc' | 'desc',
+  ): Promise<Page<[string, Uint8Array]>>;
 }

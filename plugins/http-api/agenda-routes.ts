@@ -1,4 +1,4 @@
-import type { Bus, Fields, RouteDescription } from '../../core/index.js';
+import { bodyOf, type Bus, type Fields, type RouteDescription } from '../../core/index.js';
 import { sendDownload } from './download.js';
 import { type Route, STREAM } from './route.js';
 import { ERROR, TEXT } from './shapes.js';
@@ -9,13 +9,18 @@ export const AGENDA_ROUTES: Route[] = (['GET', 'POST', 'DELETE'] as const).map((
   url: `${STREAM}/*`,
   summary: '',
   hidden: true,
-  query: { '*': {} },
+  upload: method === 'GET' ? undefined : ['*/*'],
   responses: {},
   async handle({ call, params, query, request, reply }) {
     // Fastify has decoded the rest of the path whole, which loses the difference between / and %2F.
     const segments = request.url.split('?')[0]!.split('/').map(decodeURIComponent);
     const start = segments.findLastIndex((_, at) => segments.slice(at).join('/') === params['*']);
-    const result = await call('route', { method, path: segments.slice(start), query, json: request.body });
+    const result = await call('route', {
+      method,
+      path: segments.slice(start),
+      query,
+      body: method === 'POST' ? bodyOf(request) : undefined,
+    });
     return 'json' in result ? result.json : sendDownload(reply, result);
   },
 }));

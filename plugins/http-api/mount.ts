@@ -44,7 +44,9 @@ function mountRoute(app: FastifyInstance, route: Route, relay: Relay, bus: Bus):
     handler(request, reply) {
       const who = callers.get(request)!;
       const params = request.params as Record<string, string>;
-      const query = readQuery(request.query as Fields, route.query);
+      const query = route.hidden
+        ? { ...(request.query as Fields) }
+        : readQuery(request.query as Fields, route.query);
       const call = ((op, args) => bus.call({ op, stream: params.stream!, who, args })) as Parameters<
         Route['handle']
       >[0]['call'];

@@ -18,7 +18,7 @@ export interface Route {
   method: HTTPMethods;
   url: string;
   summary: string;
-  /** Left out of the OpenAPI document. */
+  /** Left out of the OpenAPI document, and its query is left for storage to check. */
   hidden?: boolean;
   /** JSON Schemas of the query parameters. `*` lets others through, for storage to check. */
   query?: Record<string, object>;

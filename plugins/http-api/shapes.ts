@@ -69,11 +69,12 @@ export const STREAM_INFO = object(
     approval: { enum: ['auto', 'manual'] },
     access: object({ read: { enum: ROLES }, write: { enum: ROLES } }),
     optimistic: { type: 'boolean' },
+    retention: TEXT,
     options: FIELDS,
     seq: COUNT,
     epoch: TEXT,
   },
-  ['options'],
+  ['retention', 'options'],
 );
 
 const SPAN = { start_time: TIME_OUT, end_time: TIME_OUT };

@@ -1,25 +1,7 @@
-import { createGunzip } from 'node:zlib';
-import type { FastifyRequest } from 'fastify';
-import { type Body, TmdError } from '../../core/index.js';
+import { bodyOf } from '../../core/index.js';
 import { sendDownload } from './download.js';
 import { type Route, STREAM } from './route.js';
 import { COUNT, list, object, TEXT, TIME_IN } from './shapes.js';
-
-/** The request's bytes, unpacked. Stopping early leaves the connection open, so that the error can be sent. */
-async function* bodyOf({ raw, headers }: FastifyRequest): Body {
-  const encoding = headers['content-encoding']?.toLowerCase() ?? 'identity';
-  if (encoding !== 'identity' && encoding !== 'gzip')
-    throw new TmdError('INVALID', 'Content-Encoding: must be gzip.');
-  const gunzip = encoding === 'gzip' ? raw.pipe(createGunzip()) : undefined;
-  raw.once('error', (error) => gunzip?.destroy(error));
-  try {
-    yield* gunzip ?? raw.iterator({ destroyOnReturn: false });
-  } catch (error) {
-    throw new TmdError('INVALID', `The body could not be read: ${(error as Error).message}.`);
-  } finally {
-    raw.unpipe().resume();
-  }
-}
 
 export const TRANSFER_ROUTES: Route[] = [
   {

@@ -94,11 +94,19 @@ export class MonthManagement implements TimeElement {
   get_agenda_of_request(req: StorageRequest): MaybePromise<SafeStorageAgendaInterface | undefined | false> {
     if (Number.isNaN(req.start_time) || (req.placing && !req.kind.checksSlots && !this.is_offered(req)))
       return undefined;
-    const { stream, topic, who, now, received, previous, importing } = req;
+    const { stream, topic, slot_req, who, now, received, previous, importing } = req;
     const day = this.#dayOf(req);
-    const { entries, records } = req.view(day);
-    const dayAt = (start_time: number): Day => this.#dayOf({ stream, start_time });
-    const context = { stream, day, entries, records, dayAt, topic, who, now, received, previous, importing };
+    const context = Object.assign(req.view(day), {
+      stream,
+      day,
+      topic,
+      slot_req,
+      who,
+      now,
+      received,
+      previous,
+      importing,
+    });
     return new req.kind.agenda(context as never) as SafeStorageAgendaInterface;
   }
 

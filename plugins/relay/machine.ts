@@ -207,6 +207,11 @@ export class Machine implements Relay, ConnectionHost {
     switch (event.type) {
       case 'changes':
         return hub.feeds.get(event.stream)?.take(event.epoch, event.changes);
+      case 'grown':
+        return void hub.feeds
+          .get(event.stream)
+          ?.sync()
+          .catch(() => {});
       case 'notice': {
         const topic = rules.wireName(event.topic);
         return hub.publish(topic, event.stream, () =>

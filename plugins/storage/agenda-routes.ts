@@ -1,13 +1,17 @@
 import {
   type AgendaRoute,
+  type Body,
   type Call,
   readQuery,
   requireRole,
   type Result,
   type RouteDescription,
+  textBody,
   TmdError,
 } from '../../core/index.js';
 import type { Engine } from './engine.js';
+
+const MAX_JSON_BYTES = 1 << 20;
 
 function paramsOf({ path }: AgendaRoute, segments: string[]): Record<string, string> | undefined {
   const parts = path.split('/');
@@ -18,6 +22,21 @@ function paramsOf({ path }: AgendaRoute, segments: string[]): Record<string, str
   return Object.fromEntries(
     parts.flatMap((part, at) => (part.startsWith(':') ? [[part.slice(1), segments[at]!]] : [])),
   );
+}
+
+async function readJson(body: Body): Promise<unknown> {
+  const chunks: Uint8Array[] = [];
+  let bytes = 0;
+  for await (const chunk of body) {
+    if ((bytes += chunk.length) > MAX_JSON_BYTES)
+      throw new TmdError('TOO_LARGE', `The body is larger than ${MAX_JSON_BYTES} bytes.`);
+    chunks.push(chunk);
+  }
+  try {
+    return bytes === 0 ? undefined : JSON.parse(Buffer.concat(chunks).toString());
+  } catch {
+    throw new TmdError('INVALID', 'The body is not valid JSON.');
+  }
 }
 
 export function describeRoutes({ context }: Engine): (RouteDescription & { agenda: string })[] {
@@ -43,10 +62,16 @@ export async function runRoute(
     route.role ?? context.access[route.method === 'GET' ? 'read' : 'write'],
     `${action} on "${name}"`,
   );
+  // Elsewhere an empty value counts as absent. Here that would turn a forgotten filter into "everything".
+  const empty = Object.keys(args.query).find((key) => args.query[key] === '' && args.method === 'DELETE');
+  if (empty !== undefined) throw new TmdError('INVALID', `${empty}: is empty.`);
+  const { body = textBody([]) } = args;
+  const query = readQuery(args.query, route.query);
   const request = {
     params: paramsOf(route, args.path)!,
-    query: readQuery(args.query, route.query),
-    json: args.json,
+    query,
+    body,
+    json: route.upload ? undefined : await readJson(body),
   };
   const result = await route.handle(engine.scopes.workspace(stream, who), request);
   const isDownload = Symbol.asyncIterator in Object(result.body);

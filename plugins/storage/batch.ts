@@ -31,6 +31,8 @@ export class Batch {
   readonly records: Records;
   /** The stream's new meta, if a request in this batch redefines it. */
   meta: Stream['meta'] = null;
+  /** Set to trim the log even if nothing else is written. */
+  trim: Commit['trim'] | undefined;
   readonly #counts = new Map<string, number>();
   /** Null for an id that is known to have no entry. */
   readonly #read = new Map<string, StoredEntry | null>();
@@ -100,11 +102,12 @@ export class Batch {
   stage(change: ChangeWrite): void {
     const { entry, arrival, seq, erased, previous, was, request } = change;
     const { calendar } = this.stream.context;
+    if (request) this.#requests.set(request, change);
+    this.changes.push(change);
+    if (change.transient) return;
     if (was === 'published') this.count(calendar.dayAt(previous!.start_time).date, -1);
     if (entry.state === 'published' && !erased) this.count(calendar.dayAt(entry.start_time).date, 1);
     this.#staged.set(entry.id, erased ? null : { entry, arrival, seq });
-    if (request) this.#requests.set(request, change);
-    this.changes.push(change);
   }
 
   count(date: string, delta: number): void {
@@ -112,10 +115,12 @@ export class Batch {
   }
 
   /** Undefined when there is nothing to write. */
-  toCommit(trim: Commit['trim']): Commit | undefined {
+  toCommit(): Commit | undefined {
     const { stream, changes } = this;
     const records = this.records.writes;
-    if (changes.length === 0 && records.size === 0 && !this.meta) return undefined;
+    if (changes.length === 0 && records.size === 0 && this.#counts.size === 0 && !this.meta && !this.trim)
+      return undefined;
+    const trim = this.trim ?? stream.trims(this.seq)[0]!;
     const meta = this.meta ?? stream.metaToWrite();
     const counts = [...this.#counts];
     return {

@@ -10,6 +10,7 @@ import {
 } from '../../core/index.js';
 import type { StorageConfig } from './config.js';
 import type { TimeManagedDataEndpoint } from './endpoint.js';
+import { Housekeeping } from './housekeeping.js';
 import { MonthUpdates } from './month-updates.js';
 import { MonthViews } from './month-views.js';
 import { OPERATIONS } from './operations.js';
@@ -36,6 +37,7 @@ export class Engine {
   readonly scheduler: Scheduler;
   readonly scopes: Scopes;
   readonly snapshots = new Snapshots(this);
+  readonly #housekeeping = new Housekeeping(this);
   #serving = false;
 
   constructor(
@@ -73,6 +75,7 @@ export class Engine {
     await this.streams.load();
     await prepare();
     await this.scheduler.start(this.streams.stored());
+    this.#housekeeping.start();
     this.#serving = true;
     this.bus.serve((call) => this.#handle(call));
     this.#announceCatalog();
@@ -81,7 +84,7 @@ export class Engine {
 
   async close(): Promise<void> {
     this.#serving = false;
-    await this.scheduler.close();
+    await Promise.all([this.scheduler.close(), this.#housekeeping.close()]);
     await this.streams.settle();
     await this.monthUpdates.close();
   }
@@ -106,18 +109,23 @@ export class Engine {
   #committed(stream: Stream, commit: Commit): void {
     const { changes, epoch } = commit;
     this.scheduler.committed(stream, commit);
-    if (changes.length === 0) return;
     try {
       for (const { entry, previous } of changes) {
         this.monthUpdates.touch(stream, entry.start_time);
         if (previous) this.monthUpdates.touch(stream, previous.start_time);
       }
-      this.bus.emit({
-        type: 'changes',
-        stream: stream.name,
-        epoch,
-        changes: changes.map((change) => stream.toFeed(change)),
-      });
+      for (const [date] of commit.counts)
+        this.monthUpdates.touch(stream, stream.context.calendar.parse(date, 'date'));
+      if (changes.some(({ payload }) => payload)) {
+        this.bus.emit({ type: 'grown', stream: stream.name });
+      } else if (changes.length > 0) {
+        this.bus.emit({
+          type: 'changes',
+          stream: stream.name,
+          epoch,
+          changes: changes.map((change) => stream.toFeed(change)),
+        });
+      }
     } catch (error) {
       // The commit stands, so its writers must still hear that it succeeded.
       this.context.log.error({ err: error, stream: stream.name }, 'changes could not be announced');

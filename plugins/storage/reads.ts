@@ -4,6 +4,7 @@ import {
   type ChangePage,
   type EntryPage,
   type EntryQuery,
+  type FeedChange,
   type FeedPage,
   hasRole,
   type Identity,
@@ -20,13 +21,15 @@ import type { Stream } from './stream.js';
 
 const DEFAULT_LIMIT = 100;
 const FEED_LIMIT = 1000;
+/** The store bounds a page's bytes, but payloads grow when they are expanded. */
+const EXPANDED_LENGTH = 1 << 20;
 
 export function requireReader(who: Identity, stream: Stream): void {
   requireRole(who, stream.context.access.read, `read "${stream.name}"`);
 }
 
 export function describeStream(who: Identity, { name, seq, epoch, context }: Stream): StreamInfo {
-  const { agenda, time_zone, approval, access, optimistic, options } = context;
+  const { agenda, time_zone, approval, access, optimistic, retention, options } = context;
   return {
     name,
     agenda,
@@ -34,6 +37,7 @@ export function describeStream(who: Identity, { name, seq, epoch, context }: Str
     approval,
     access,
     optimistic,
+    retention,
     ...(hasRole(who, 'admin') && { options }),
     seq,
     epoch,
@@ -131,11 +135,13 @@ export class Reads {
     if (since !== undefined && since < seq && items[0]?.seq !== since + 1) {
       throw gone(`The change log no longer reaches back to ${since}.`);
     }
+    const changes: FeedChange[] = [];
+    let expanded = 0;
     // The store may be a moment ahead of the writer, which has yet to announce those changes.
-    return {
-      changes: items.filter((change) => change.seq <= seq).map((change) => stream.toFeed(change)),
-      seq,
-      epoch,
-    };
+    for (const item of items.filter((change) => change.seq <= seq)) {
+      changes.push(stream.toFeed(item));
+      if (item.payload && (expanded += JSON.stringify(changes.at(-1)).length) > EXPANDED_LENGTH) break;
+    }
+    return { changes, seq, epoch };
   }
 }

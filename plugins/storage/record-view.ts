@@ -1,5 +1,5 @@
 import type { RecordView } from '../../core/index.js';
-import { Records, under } from './records.js';
+import { type Order, Records, under } from './records.js';
 
 /** Keeps an agenda's keys apart from storage's own. */
 const PREFIX = 'a/';
@@ -12,7 +12,7 @@ export class AgendaRecords implements RecordView {
 
   constructor(private readonly shared: Records) {
     this.#own = new Records(
-      (from, to) => shared.scan(from, to),
+      (...range) => shared.scan(...range),
       (key) => shared.get(key),
     );
   }
@@ -25,8 +25,8 @@ export class AgendaRecords implements RecordView {
     return this.#own.getJson(PREFIX + key);
   }
 
-  async *scan(from: string, to = under(from)[1]): AsyncGenerator<[string, Uint8Array]> {
-    for await (const [key, value] of this.#own.scan(PREFIX + from, PREFIX + to))
+  async *scan(from: string, to = under(from)[1], order?: Order): AsyncGenerator<[string, Uint8Array]> {
+    for await (const [key, value] of this.#own.scan(PREFIX + from, PREFIX + to, order))
       yield [key.slice(PREFIX.length), value];
   }
 

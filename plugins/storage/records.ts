@@ -1,9 +1,10 @@
-import type { Store } from '../../core/index.js';
+import { firstWhere, type Store } from '../../core/index.js';
 
 type StoredRecord = [key: string, value: Uint8Array];
-type Scan = (from: string, to: string) => AsyncIterable<StoredRecord>;
+export type Order = 'asc' | 'desc';
+type Scan = (from: string, to: string, order?: Order) => AsyncIterable<StoredRecord>;
 
-const FIRST_PAGE = 16;
+const FIRST_PAGE = 2;
 const LARGEST_PAGE = 1024;
 
 /** Keys hold no control characters, so none lies between a key and this. */
@@ -22,12 +23,14 @@ export function fromJson<T>(value: Uint8Array): T {
 
 /** Pages grow, because many scans want only their first record. */
 export function storedRecords(store: Store, stream: string): Scan {
-  return async function* (from, to) {
-    for (let limit = FIRST_PAGE; ; limit = Math.min(4 * limit, LARGEST_PAGE)) {
-      const { items, more } = await store.records(stream, from, to, limit);
+  return async function* (from, to, order) {
+    for (let limit = FIRST_PAGE; ; limit = Math.min(8 * limit, LARGEST_PAGE)) {
+      const { items, more } = await store.records(stream, from, to, limit, order);
       yield* items;
       if (!more) return;
-      from = justAfter(items.at(-1)![0]);
+      const [last] = items.at(-1)!;
+      if (order === 'desc') to = last;
+      else from = justAfter(last);
     }
   };
 }
@@ -36,6 +39,7 @@ export function storedRecords(store: Store, stream: string): Scan {
 export class Records {
   /** Null removes. */
   readonly writes = new Map<string, Uint8Array | null>();
+  #sortedKeys: string[] = [];
 
   constructor(
     private readonly below: Scan,
@@ -43,12 +47,13 @@ export class Records {
     private readonly getBelow?: (key: string) => Promise<Uint8Array | undefined>,
   ) {}
 
-  async *scan(from: string, to: string): AsyncGenerator<StoredRecord> {
-    const writes = new Map([...this.writes].filter(([key]) => key >= from && key < to));
+  async *scan(from: string, to: string, order: Order = 'asc'): AsyncGenerator<StoredRecord> {
+    const writes = new Map(this.#keysIn(from, to).map((key) => [key, this.writes.get(key)!]));
     const staged = [...writes].filter((record): record is StoredRecord => record[1] !== null);
-    staged.sort(([a], [b]) => (a < b ? 1 : -1));
-    for await (const record of this.below(from, to)) {
-      while (staged.length > 0 && staged.at(-1)![0] < record[0]) yield staged.pop()!;
+    // The next one is last, where taking it is cheap.
+    if (order === 'asc') staged.reverse();
+    for await (const record of this.below(from, to, order)) {
+      while (staged.length > 0 && staged.at(-1)![0] < record[0] === (order === 'asc')) yield staged.pop()!;
       if (!writes.has(record[0])) yield record;
     }
     yield* staged.reverse();
@@ -84,5 +89,14 @@ export class Records {
     if (sum === 0) this.remove(key);
     else this.putJson(key, sum);
     return sum;
+  }
+
+  #keysIn(from: string, to: string): string[] {
+    if (this.#sortedKeys.length !== this.writes.size) this.#sortedKeys = [...this.writes.keys()].sort();
+    const keys = this.#sortedKeys;
+    return keys.slice(
+      firstWhere(keys.length, (at) => keys[at]! >= from),
+      firstWhere(keys.length, (at) => keys[at]! >= to),
+    );
   }
 }

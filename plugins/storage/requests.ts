@@ -132,6 +132,7 @@ export class Requests {
 
   #begin(batch: Batch, unit: Unit, who: Identity, order: Order): Underway {
     const { stream } = batch;
+    const now = this.engine.context.clock();
     const received = (stream.lastReceived = Math.max(stream.lastReceived, order.received));
     return {
       topic: order.topic,
@@ -144,13 +145,13 @@ export class Requests {
       stream: stream.context,
       kind: stream.kind,
       who,
-      now: this.engine.context.clock(),
+      now,
       received,
       previous: undefined,
       importing: order.owner !== undefined,
       placing: false,
       error: undefined,
-      view: (day) => unit.view(day),
+      view: (day) => this.engine.scopes.views(unit, day, now),
       batch,
       order,
       isKept: false,
@@ -166,6 +167,7 @@ export class Requests {
     const change = await unit.apply({
       topic: order.topic,
       id: req._tracking,
+      ucwid: req.ucwid,
       request: keyOf(who, order.request_id),
       now,
     });

@@ -11,11 +11,14 @@ import {
   type Scope,
   type StreamContext,
   TmdError,
+  type Views,
   withDeadline,
   type Workspace,
 } from '../../core/index.js';
 import { Batch } from './batch.js';
 import type { Engine } from './engine.js';
+import { Memories } from './memories.js';
+import { cutoffOf } from './retention.js';
 import type { Stream } from './stream.js';
 import type { Timer } from './timers.js';
 import { Unit } from './unit.js';
@@ -28,6 +31,8 @@ export const SERVER: Identity = { ucwid: 'admin', role: 'admin' };
 /** Makes the views that an agenda's code gets, and holds that code to its time. */
 export class Scopes {
   readonly #timeout: number;
+  readonly #memories = new Memories();
+  readonly #readOnly = new WeakSet<Unit>();
 
   constructor(private readonly engine: Engine) {
     this.#timeout = durationMs(engine.context.config.agenda_timeout);
@@ -39,7 +44,9 @@ export class Scopes {
 
   /** A unit that is never applied, which makes its views read-only. */
   reading(stream: Stream): Unit {
-    return this.unit(new Batch(this.engine.store, stream));
+    const unit = this.unit(new Batch(this.engine.store, stream));
+    this.#readOnly.add(unit);
+    return unit;
   }
 
   dayAt(stream: StreamContext, time: number): Day {
@@ -47,12 +54,37 @@ export class Scopes {
     return days.find(({ end_time }) => time < end_time) ?? days.at(-1)!;
   }
 
+  views(unit: Unit, day: Day, now: number): Views {
+    const { stream: state } = unit.batch;
+    const stream = state.context;
+    const { entries, records } = unit.view(day);
+    let memory: Map<string, unknown> | undefined;
+    return {
+      entries,
+      records,
+      cutoff: cutoffOf(stream, now),
+      dayAt: (time) => this.dayAt(stream, time),
+      offers: (start_time, end_time) =>
+        this.engine.endpoint.time_element.is_offered({ stream, start_time, end_time }),
+      memory: () => (memory ??= this.#readOnly.has(unit) ? new Map() : this.#memories.of(state, unit)),
+    };
+  }
+
   /** What an agenda is given when there is no request. */
   context(unit: Unit, who: Identity, day: Day): AgendaContext {
     const stream = unit.batch.stream.context;
     const now = this.engine.context.clock();
-    const dayAt = (time: number): Day => this.dayAt(stream, time);
-    return { stream, who, now, dayAt, ...unit.view(day), day, topic: '', received: now, importing: false };
+    return {
+      stream,
+      who,
+      now,
+      ...this.views(unit, day, now),
+      day,
+      topic: '',
+      slot_req: {},
+      received: now,
+      importing: false,
+    };
   }
 
   agenda(unit: Unit, who: Identity, day: Day): SafeStorageAgendaInterface {
@@ -83,7 +115,7 @@ export class Scopes {
             if (batch.stream.epoch !== epoch) throw new TmdError('CONFLICT', 'The stream has been removed.');
             const unit = this.unit(batch);
             const result = await this.inTime(batch.stream, work(scopeOf(unit)));
-            await unit.apply({ topic: '', id: undefined, now: context.clock() });
+            await unit.apply({ topic: '', id: undefined, ucwid: who.ucwid, now: context.clock() });
             return result;
           },
         }),
@@ -118,7 +150,7 @@ export class Scopes {
     try {
       const agenda = this.agenda(unit, SERVER, this.dayAt(stream.context, entry.start_time));
       await this.inTime(stream, agenda.on_timer?.(name, entry));
-      await unit.apply({ topic: '', id: undefined, now: agenda.now });
+      await unit.apply({ topic: '', id: undefined, ucwid: SERVER.ucwid, now: agenda.now });
     } catch (error) {
       this.engine.context.log.error({ err: error, stream: stream.name, timer: name }, 'a timer failed');
     }

@@ -40,8 +40,15 @@ export class Snapshots {
         spend(value.length * 2);
         records.push([key, Buffer.from(value).toString('base64')]);
       }
-      snapshot.streams.push({ name, definition: meta.definition, slot_edits: meta.slot_edits, records });
       await this.#takeMonths(stream, snapshot.all_months, spend);
+      const counts = await this.#otherCounts(name, snapshot.all_months);
+      snapshot.streams.push({
+        name,
+        definition: meta.definition,
+        slot_edits: meta.slot_edits,
+        records,
+        counts,
+      });
     }
     return snapshot;
   }
@@ -66,7 +73,7 @@ export class Snapshots {
       throw new StartError(`The snapshot has format ${format}, and this release reads ${FORMAT}.`);
     const known = new Map([...streams.stored()].map((stream) => [stream.name, stream]));
     // Templates come first, because streams depend on them.
-    for (const { name, definition, slot_edits, records } of saved.toSorted(
+    for (const { name, definition, slot_edits, records, counts } of saved.toSorted(
       (a, b) => +b.name.endsWith('*') - +a.name.endsWith('*'),
     )) {
       const existing = known.get(name);
@@ -88,6 +95,7 @@ export class Snapshots {
             slot_edits: slot_edits as SlotEdit[],
           };
           for (const [key, value] of records) batch.records.put(key, Buffer.from(value, 'base64'));
+          if (!existing) for (const [date, count] of counts) batch.count(date, count);
           batch.records.putJson(RESTORING_KEY, true);
         },
       });
@@ -106,6 +114,16 @@ export class Snapshots {
         await fill({ ...context, importing: true } as never);
         await unit.apply({ topic: ADD_DATA_EVENT_TOPIC, id: undefined, now: context.now, restoring: true });
       },
+    });
+  }
+
+  /** Entries count themselves when they are restored. This is what else the days count. */
+  async #otherCounts(name: string, months: Record<string, SnapshotMonth>): Promise<[string, number][]> {
+    return (await this.engine.store.counts(name, '0', ':')).flatMap(({ date, count }): [string, number][] => {
+      const entries =
+        months[`${name}/${date.slice(0, 7)}`]?.days.find((day) => day.date === date)?.entries ?? [];
+      const rest = count - entries.filter(({ state }) => state === 'published').length;
+      return rest === 0 ? [] : [[date, rest]];
     });
   }
 

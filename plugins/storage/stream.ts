@@ -2,6 +2,8 @@ import {
   type AgendaKind,
   Calendar,
   type Change,
+  type Commit,
+  durationMs,
   type Entry,
   type FeedChange,
   type Identity,
@@ -14,6 +16,7 @@ import {
   TmdError,
 } from '../../core/index.js';
 import { Records, storedRecords } from './records.js';
+import { cutoffOf } from './retention.js';
 import { applyEdits, type SlotEdit } from './slot-edits.js';
 import { Writer, type WriterHost } from './writer.js';
 
@@ -35,6 +38,8 @@ export function noSuchStream(name: string): TmdError {
 export class Stream {
   readonly writer: Writer;
   seq = 0;
+  /** Changes whenever what was staged or stored may no longer hold: after a failed commit, or a removal. */
+  history = 0;
   /** The default time of an entry never runs backwards, even if the clock does. */
   lastReceived = 0;
   #meta: StreamMeta | null = null;
@@ -85,6 +90,7 @@ export class Stream {
   }
 
   load({ epoch, seq, meta }: Omit<StreamRow, 'name'>): void {
+    this.history++;
     this.epoch = epoch;
     this.seq = seq;
     this.meta = meta as StreamMeta | null;
@@ -103,13 +109,24 @@ export class Stream {
     return isCurrent ? undefined : { ...this.meta, agenda, time_zone };
   }
 
+  /** The changes that the log need not keep: those past its own limits, and those past the stream's retention. */
+  trims(head = this.seq): Commit['trim'][] {
+    const { keep, min_age } = this.host.config.change_log;
+    const now = this.host.clock();
+    return [
+      { seq: head - Math.min(keep, this.kind.keptChanges ?? keep), time: now - durationMs(min_age) },
+      { seq: head, time: cutoffOf(this.context, now) - 1 },
+    ];
+  }
+
   /** What the reader may see of an entry. */
   entryFor(who: Identity, entry: Entry): Entry | undefined {
     if (isInsider(who, entry)) return entry;
     return entry.state === 'published' ? this.#publicForm(entry) : undefined;
   }
 
-  toFeed({ seq, op, entry, erased, detail, topic, was }: LoggedChange): FeedChange {
+  toFeed({ seq, op, entry: logged, erased, detail, payload, topic, was }: LoggedChange): FeedChange {
+    const entry = payload ? { ...logged, data: this.kind.expand!(logged, payload) } : logged;
     const change: Change = erased ? { seq, op, entry, erased } : { seq, op, entry };
     if (detail) change.detail = detail;
     if (entry.state === 'published') {

@@ -30,9 +30,17 @@ export interface Cause {
   /** The entry that the request is about. */
   id: string | undefined;
   request?: string;
+  /** Whose the entries are that are only logged. */
+  ucwid?: string;
   now: number;
   /** The entries keep their versions and dates, as those from a snapshot do. */
   restoring?: boolean;
+}
+
+interface Logged {
+  op: ChangeOp;
+  entry: Pick<Entry, 'id' | 'start_time' | 'end_time' | 'data'>;
+  payload: Uint8Array | undefined;
 }
 
 function opOf(before: Entry | undefined, after: Entry | null, topic: string): ChangeOp {
@@ -50,6 +58,9 @@ function sideTopic(before: StoredEntry | null, after: Entry | null): string {
 export class Unit {
   readonly #writes = new Map<string, Entry | null>();
   readonly #records: AgendaRecords;
+  isApplied = false;
+  #logged: Logged[] | undefined;
+  #counts: [date: string, amount: number][] | undefined;
   #timers: Map<string, Record<string, number>> | undefined;
   #announcements: { id: string; op: string; detail: Fields | undefined }[] | undefined;
 
@@ -65,7 +76,13 @@ export class Unit {
       get: (id) => this.get(id),
       overlapping: (from = day.start_time, to = day.end_time) => this.overlapping(from, to),
       put: (entry) => this.#write(entry.id, entry),
-      remove: (id) => this.#write(id, null),
+      remove: (id) => this.remove(id),
+      log: (op, entry, payload) => void (this.#logged ??= []).push({ op, entry, payload }),
+      count: (date, amount) => {
+        if (!/^\d{4}-\d\d-\d\d$/.test(date) || !Number.isSafeInteger(amount))
+          throw new Error('A count needs a date and a whole number.');
+        (this.#counts ??= []).push([date, amount]);
+      },
       setTimers: (id, timers) => {
         checkTimers(timers);
         (this.#timers ??= new Map()).set(id, timers);
@@ -76,6 +93,10 @@ export class Unit {
       },
     };
     return { entries, records: this.#records };
+  }
+
+  remove(id: string): void {
+    this.#write(id, null);
   }
 
   /** What this request has put under the id. */
@@ -109,6 +130,22 @@ export class Unit {
       const before = known === undefined ? await batch.get(id) : known;
       if (before || after) changes.push(this.#changeOf(before, after, batch.seq + changes.length + 1, cause));
     }
+    for (const { op, entry, payload } of this.#logged ?? []) {
+      const whole: Entry = {
+        ...entry,
+        state: 'published',
+        ucwid: cause.ucwid || 'guest',
+        version: 1,
+        created: 0,
+        updated: 0,
+      };
+      changes.push({
+        ...this.#changeOf(null, whole, batch.seq + changes.length + 1, cause),
+        op,
+        payload,
+        transient: true,
+      });
+    }
     let proposals = 0;
     for (const { entry, erased, was } of changes) {
       proposals += Number(entry.state === 'proposed' && !erased) - Number(was === 'proposed');
@@ -119,6 +156,8 @@ export class Unit {
     if (main) main.request = cause.request;
     for (const change of changes) batch.stage(change);
     this.#records.apply();
+    for (const [date, amount] of this.#counts ?? []) batch.count(date, amount);
+    this.isApplied = true;
     if (this.#announcements) await this.#announce(cause.now);
     if (batch.stream.kind.agenda.prototype.on_timer) await this.#applyTimers();
     return main;

@@ -20,6 +20,7 @@ import {
   type Verdict,
 } from '../../core/index.js';
 import type { TimeManagedDataEndpoint } from './endpoint.js';
+import { cutoffOf } from './retention.js';
 import type { Unit } from './unit.js';
 
 /** An entry is checked against the slots of each day that it spans. */
@@ -171,6 +172,12 @@ export class Workflow {
     const { start_time, end_time } = entry;
     req.start_time = start_time;
     req.end_time = end_time;
+    if (req.placing && (end_time ?? start_time + 1) <= cutoffOf(req.stream, req.now)) {
+      throw new TmdError(
+        'INVALID',
+        `start_time: is further back than the stream's retention of ${req.stream.retention}.`,
+      );
+    }
     const agenda = await endpoint.get_agenda_of_request(req);
     if (!agenda) {
       const when = new Date(start_time).toISOString();

@@ -1,5 +1,5 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { type Commit, durationMs, type PluginContext, type Store, TmdError } from '../../core/index.js';
+import { type Commit, type PluginContext, type Store, TmdError } from '../../core/index.js';
 import { Batch } from './batch.js';
 import type { StorageConfig } from './config.js';
 import type { Stream } from './stream.js';
@@ -100,6 +100,7 @@ export class Writer {
         (failed ? reject : resolve)(result);
     } catch (error) {
       this.#unsure = true;
+      this.stream.history++;
       this.host.log.error({ err: error, stream: this.stream.name }, 'a commit failed');
       const refusal = new TmdError(
         'UNAVAILABLE',
@@ -130,8 +131,7 @@ export class Writer {
 
   async #commit(batch: Batch): Promise<void> {
     const { host, stream } = this;
-    const { keep, min_age } = host.config.change_log;
-    const commit = batch.toCommit({ seq: batch.seq - keep, time: host.clock() - durationMs(min_age) });
+    const commit = batch.toCommit();
     if (!commit) return;
     await host.store.commit(commit);
     stream.seq += commit.changes.length;

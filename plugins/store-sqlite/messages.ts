@@ -4,9 +4,17 @@ import type { Commit } from '../../core/index.js';
 export type ChangeRow = [
   seq: number,
   json: string,
-  log: [op: string, topic: string, was: string | null, time: number, detail: string | null],
+  log: [
+    op: string,
+    topic: string,
+    was: string | null,
+    erased: 0 | 1,
+    time: number,
+    detail: string | null,
+    payload: Uint8Array | null,
+  ],
   request: string | null,
-  /** Null for an erased change. */
+  /** Null if no entry is to be stored. */
   entry: [start: number, id: string, proposer: string | null, end: number | null] | null,
   arrival: number,
   previous: [start: number, seq: number] | null,
@@ -22,14 +30,41 @@ export type Order = CommitOrder | { type: 'remove'; stream: string; epoch: strin
 /** One item for each order, oldest first: null when it is synced, else why it failed. */
 export type Receipts = (string | null)[];
 
+/** Sending a view copies all the memory behind it, which for a small Buffer is a whole pool. */
+function own(bytes: Uint8Array): Uint8Array {
+  return bytes.length === bytes.buffer.byteLength ? bytes : new Uint8Array(bytes);
+}
+
 export function toOrder(commit: Commit): CommitOrder {
   const changes = commit.changes.map(
-    ({ seq, json, op, topic, was, detail, request, erased, entry, arrival, previous }): ChangeRow => [
+    ({
       seq,
       json,
-      [op, topic, was, entry.updated, detail ? JSON.stringify(detail) : null],
+      op,
+      topic,
+      was,
+      detail,
+      payload,
+      request,
+      erased,
+      transient,
+      entry,
+      arrival,
+      previous,
+    }): ChangeRow => [
+      seq,
+      json,
+      [
+        op,
+        topic,
+        was,
+        erased ? 1 : 0,
+        entry.updated,
+        detail ? JSON.stringify(detail) : null,
+        payload ? own(payload) : null,
+      ],
       request ?? null,
-      erased
+      erased || transient
         ? null
         : [
             entry.start_time,
@@ -41,5 +76,6 @@ export function toOrder(commit: Commit): CommitOrder {
       previous && [previous.start_time, previous.seq],
     ],
   );
-  return { ...commit, type: 'commit', changes };
+  const records: Commit['records'] = commit.records.map(([key, value]) => [key, value && own(value)]);
+  return { ...commit, type: 'commit', changes, records };
 }

@@ -17,7 +17,7 @@ const PAGE_BYTES = 1 << 20;
 
 const STREAM = '(SELECT id FROM streams WHERE name = :stream)';
 const ENTRY_COLUMNS = 'entry, arrival, seq';
-const CHANGE_COLUMNS = `entry, position & ${LAST_SEQ}, op, topic, was, erased, detail`;
+const CHANGE_COLUMNS = `entry, position & ${LAST_SEQ}, op, topic, was, erased, detail, payload`;
 const STATE_TESTS = { published: 'proposer IS NULL', proposed: 'proposer IS NOT NULL', all: '1' };
 
 type EntryRow = [entry: string, arrival: number, seq: number];
@@ -29,6 +29,7 @@ type LogRow = [
   LoggedChange['was'],
   number,
   string | null,
+  Uint8Array | null,
   ...request: string[],
 ];
 type HeadRow = [name: string, epoch: string, seq: number, meta: string | null];
@@ -37,7 +38,7 @@ function toEntry([entry, arrival, seq]: EntryRow): StoredEntry {
   return { entry: JSON.parse(entry), arrival, seq };
 }
 
-function toChange([entry, seq, op, topic, was, erased, detail]: LogRow): LoggedChange {
+function toChange([entry, seq, op, topic, was, erased, detail, payload]: LogRow): LoggedChange {
   return {
     seq,
     op,
@@ -46,6 +47,7 @@ function toChange([entry, seq, op, topic, was, erased, detail]: LogRow): LoggedC
     was,
     ...(erased ? { erased: true } : {}),
     ...(detail && { detail: JSON.parse(detail) }),
+    ...(payload && { payload }),
   };
 }
 
@@ -53,8 +55,7 @@ function toStream([name, epoch, seq, meta]: HeadRow): StreamRow {
   return { name, epoch, seq, meta: meta === null ? null : JSON.parse(meta) };
 }
 
-/** The first column is the one whose size counts. */
-function takePage<Row extends [{ length: number }, ...unknown[]], Item>(
+function takePage<Row extends unknown[], Item>(
   rows: Iterable<Row>,
   limit: number,
   convert: (row: Row) => Item,
@@ -63,7 +64,7 @@ function takePage<Row extends [{ length: number }, ...unknown[]], Item>(
   let bytes = 0;
   for (const row of rows) {
     if (items.length === limit || bytes >= PAGE_BYTES) return { items, more: true };
-    bytes += row[0].length;
+    for (const value of row) bytes += (value as { length?: number } | null)?.length ?? 0;
     items.push(convert(row));
   }
   return { items, more: false };
@@ -125,7 +126,7 @@ export class SqliteStore implements Store {
     const sql = `SELECT ${CHANGE_COLUMNS}, wanted.value FROM json_each(:keys) AS wanted CROSS JOIN changes
       WHERE request = ${STREAM} || ' ' || wanted.value`;
     const rows = this.#query<LogRow>(sql).all({ stream, keys: JSON.stringify(keys) });
-    return new Map(rows.map((row) => [row[7]!, toChange(row)]));
+    return new Map(rows.map((row) => [row[8]!, toChange(row)]));
   }
 
   async counts(stream: string, from: string, to: string): Promise<{ date: string; count: number }[]> {
@@ -141,8 +142,9 @@ export class SqliteStore implements Store {
     from: string,
     to: string,
     limit: number,
+    order = 'asc',
   ): Promise<Page<[string, Uint8Array]>> {
-    const sql = `SELECT value, key FROM records WHERE stream = ${STREAM} AND key >= :from AND key < :to ORDER BY key`;
+    const sql = `SELECT value, key FROM records WHERE stream = ${STREAM} AND key >= :from AND key < :to ORDER BY key ${order === 'desc' ? 'DESC' : ''}`;
     const rows = this.#query<[Uint8Array, string]>(sql).iterate({ stream, from, to });
     return takePage(rows, limit, ([value, key]) => [key, value]);
   }

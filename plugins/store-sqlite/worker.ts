@@ -8,6 +8,9 @@ import { prepareWrites } from './writes.js';
 /** How long a stop goes on purging removed streams. */
 const LAST_PURGE_MS = 2000;
 
+/** After this long without a write, the files are made as small as they can be. */
+const IDLE_MS = 2000;
+
 const port = parentPort!;
 // The main thread has checked the file. Opening it through core would load the whole server a second time.
 const db = new Database(workerData.file, { fileMustExist: true });
@@ -16,7 +19,8 @@ db.pragma('secure_delete = ON');
 db.pragma('journal_size_limit = 67108864');
 db.pragma('wal_autocheckpoint = 4000');
 const writes = prepareWrites(db);
-let purging: NodeJS.Immediate | undefined;
+let chore: NodeJS.Immediate | undefined;
+const idle = setTimeout(() => inSteps(() => writes.purge() || writes.shrink()), IDLE_MS);
 
 function attempt(orders: Order[]): Receipts {
   try {
@@ -28,13 +32,14 @@ function attempt(orders: Order[]): Receipts {
   }
 }
 
-function purgeSoon(): void {
-  purging ??= setImmediate(() => {
-    purging = undefined;
+/** Repeats a step while it returns true. Commits get their turn in between. */
+function inSteps(step: () => boolean): void {
+  clearImmediate(chore);
+  chore = setImmediate(() => {
     try {
-      if (writes.purge()) purgeSoon();
+      if (step()) inSteps(step);
     } catch {
-      // The rows are out of every reader's reach, and the next start tries again.
+      // What is left is out of every reader's reach, and the next quiet moment tries again.
     }
   });
 }
@@ -55,14 +60,16 @@ port.on('message', (first: Order | 'close') => {
   for (let next; (next = receiveMessageOnPort(port));) messages.push(next.message);
   const orders = messages.filter((message) => message !== 'close');
   if (orders.length > 0) port.postMessage(attempt(orders));
-  if (orders.some(({ type }) => type === 'remove')) purgeSoon();
+  if (orders.some(({ type }) => type === 'remove')) inSteps(writes.purge);
+  idle.refresh();
   if (messages.includes('close')) {
-    clearImmediate(purging);
+    clearImmediate(chore);
+    clearTimeout(idle);
     tidy();
     db.close();
     port.close();
   }
 });
 
-purgeSoon();
+inSteps(writes.purge);
 port.postMessage([]);

@@ -6,6 +6,9 @@ import type { ChangeRow, CommitOrder, Order } from './messages.js';
 const PURGE_ROWS = 2000;
 /** Rewriting a larger file would hold up a stop for more than a few seconds. */
 const REWRITE_BYTES = 256 << 20;
+/** Free pages that are left for new data, and the most that one step gives back. */
+const SPARE_PAGES = 32;
+const SHRINK_PAGES = 256;
 
 export interface Writes {
   /** Carries all the orders out in one synced transaction. */
@@ -17,6 +20,8 @@ export interface Writes {
    * but not the copies that SQLite left in the unused part of a page when it moved that row earlier.
    */
   scrub(): void;
+  /** Gives some free space back to the system. Returns whether there may be more. */
+  shrink(): boolean;
 }
 
 export function prepareWrites(db: Database): Writes {
@@ -29,7 +34,7 @@ export function prepareWrites(db: Database): Writes {
   const unname = db.prepare('UPDATE streams SET name = NULL, meta = NULL WHERE name = ?');
   const addEntry = db.prepare('INSERT INTO entries VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)');
   const removeEntry = db.prepare('DELETE FROM entries WHERE stream = ? AND start_time = ? AND arrival = ?');
-  const addChange = db.prepare(`INSERT INTO changes VALUES (${at}, ?, ?, ?, ?, ?, ?, ?, ?, ?)`);
+  const addChange = db.prepare(`INSERT INTO changes VALUES (${at}, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)`);
   const erase = db
     .prepare<[number, number], number | null>(
       `UPDATE changes SET erased = 1, detail = NULL, entry = json_set(entry, '$.data', json('{}')) WHERE position = ${at} RETURNING previous`,
@@ -59,6 +64,7 @@ export function prepareWrites(db: Database): Writes {
   ].map((sql) => db.prepare(`${sql} LIMIT ${PURGE_ROWS}`));
 
   function applyChange(stream: number, [seq, json, log, request, entry, arrival, previous]: ChangeRow): void {
+    const [op, topic, was, erased, time, detail, payload] = log;
     if (previous) removeEntry.run(stream, previous[0], arrival);
     if (entry) {
       const [start, id, proposer, end] = entry;
@@ -73,14 +79,26 @@ export function prepareWrites(db: Database): Writes {
         end === null ? null : spanOf(end - start),
         json,
       );
-    } else {
+    } else if (erased) {
       markErased.run();
       for (let earlier = previous?.[1]; earlier !== undefined;)
         earlier = erase.get(stream, earlier) ?? undefined;
     }
-    const [op, topic, was, time, detail] = log;
     const key = request && `${stream} ${request}`;
-    addChange.run(stream, seq, op, topic, was, entry ? 0 : 1, previous?.[1] ?? null, key, time, json, detail);
+    addChange.run(
+      stream,
+      seq,
+      op,
+      topic,
+      was,
+      erased,
+      previous?.[1] ?? null,
+      key,
+      time,
+      json,
+      detail,
+      payload,
+    );
   }
 
   /** Forgets more than a commit adds, so that a long log shrinks, but never so much that the commit is slow. */
@@ -130,6 +148,11 @@ export function prepareWrites(db: Database): Writes {
       const id = unnamed.get();
       if (id !== undefined) purge.immediate(id);
       return id !== undefined;
+    },
+    shrink() {
+      const hasMore = (db.pragma('freelist_count', { simple: true }) as number) > SPARE_PAGES;
+      db.pragma(hasMore ? `incremental_vacuum(${SHRINK_PAGES})` : 'wal_checkpoint(TRUNCATE)');
+      return hasMore;
     },
     scrub() {
       const sql = `SELECT erased AND page_count * page_size <= ${REWRITE_BYTES} FROM store, pragma_page_count, pragma_page_size`;

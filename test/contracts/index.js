@@ -1,11 +1,19 @@
 import { bookingContract } from './booking.js';
 import { chatContract } from './chat.js';
+import { loggerContract } from './logger.js';
 import { slotContract } from './slots.js';
 import { streamContract } from './streams.js';
 import { subscriptionContract } from './subscriptions.js';
 
 /** What clients may rely on, whatever the shape of the deployment. `start` works like `startServer`. */
 export function clientContract(t, start) {
-  for (const contract of [bookingContract, chatContract, slotContract, streamContract, subscriptionContract])
+  for (const contract of [
+    bookingContract,
+    chatContract,
+    loggerContract,
+    slotContract,
+    streamContract,
+    subscriptionContract,
+  ])
     contract(t, start);
 }
