@@ -1,4 +1,11 @@
-import { type Entry, type Fields, INPUT_OPTIONS, readTable } from '../../../core/index.js';
+import {
+  type Entry,
+  type Fields,
+  fromCsvCell,
+  INPUT_OPTIONS,
+  readTable,
+  toCsvCell,
+} from '../../../core/index.js';
 import {
   type ColumnOptions,
   type Columns,
@@ -12,19 +19,8 @@ import type { Format } from './format.js';
 import { parseObject } from './json.js';
 
 const HEADER = 'id,state,ucwid,start_time,end_time,text,data\r\n';
-/** What a spreadsheet may run. Apostrophes before it count too, so that taking one off again is exact. */
-const FORMULA = /^'*(?:[\t\r\n]|\s*[=+\-@＝＋－＠])/;
 /** Text that a cell cannot carry: control characters other than tabs and line ends, and half surrogates. */
 const UNFIT = /(?![\t\r\n])[\p{Cc}\p{Cs}]/u;
-
-function toCell(value: string): string {
-  const safe = FORMULA.test(value) ? `'${value}` : value;
-  return /[",;\t\r\n]|^\s|\s$/.test(safe) ? `"${safe.replaceAll('"', '""')}"` : safe;
-}
-
-function fromCell(cell: string): string {
-  return cell.startsWith("'") && FORMULA.test(cell) ? cell.slice(1) : cell;
-}
 
 function toRow({ id, state, ucwid, start_time, end_time, data }: Entry): string {
   const iso = (time: number | undefined): string => (time === undefined ? '' : new Date(time).toISOString());
@@ -40,7 +36,7 @@ function toRow({ id, state, ucwid, start_time, end_time, data }: Entry): string 
     hasCell ? text : '',
     json === '{}' ? '' : json,
   ];
-  return `${cells.map(toCell).join()}\r\n`;
+  return `${cells.map(toCsvCell).join()}\r\n`;
 }
 
 function valuesOf(names: string[], cells: string[]): Fields {
@@ -48,7 +44,7 @@ function valuesOf(names: string[], cells: string[]): Fields {
   const valueOf = (name: string, cell: string): unknown => {
     if (cell === '') return undefined;
     if (!isExport) return cell;
-    return name === 'data' ? (parseObject(cell) ?? cell) : fromCell(cell);
+    return name === 'data' ? (parseObject(cell) ?? cell) : fromCsvCell(cell);
   };
   return Object.fromEntries(names.map((name, index) => [name, valueOf(name, cells[index]!)]));
 }

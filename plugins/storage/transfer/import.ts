@@ -7,6 +7,7 @@ import {
   type Entry,
   type Fields,
   type ImportReport,
+  ImportTally,
   requireRole,
   TmdError,
   validate,
@@ -21,7 +22,6 @@ import { Occurrences } from './occurrences.js';
 /** Live requests wait for one job at most, and it ends at either bound. */
 const JOB_ROWS = 256;
 const JOB_MS = 50;
-const LISTED_REJECTIONS = 1000;
 const MIN_ROW_LENGTH = 1 << 20;
 
 type Named = Draft & { id: string; isDerived: boolean };
@@ -37,7 +37,7 @@ function contentOf({ ucwid, start_time, end_time, data }: Draft | Entry): string
 
 /** One file on its way into a stream. */
 class Import {
-  readonly report: ImportReport = { imported: 0, replaced: 0, unchanged: 0, rejected: [], rejected_count: 0 };
+  readonly tally = new ImportTally();
   readonly #occurrences = new Occurrences();
   readonly #epoch: string;
 
@@ -114,20 +114,9 @@ class Import {
   }
 
   #count(result: Result): void {
-    const { report } = this;
-    if (typeof result === 'string') report[result]++;
-    else if (++report.rejected_count <= LISTED_REJECTIONS) report.rejected.push(result);
+    if (typeof result === 'string') this.tally.report[result]++;
+    else this.tally.reject(result);
   }
-}
-
-/** Adds what went in to the error that ended an import. */
-function withProgress({ code, message, details }: TmdError, report: ImportReport): TmdError {
-  const { imported, replaced, unchanged, rejected_count } = report;
-  const progress =
-    imported + replaced + unchanged + rejected_count === 0
-      ? 'Nothing was imported.'
-      : `The import stopped after ${imported} imported, ${replaced} replaced, ${unchanged} unchanged and ${rejected_count} rejected. Importing the file again adds only the rest.`;
-  return new TmdError(code, `${message} ${progress}`, { ...details, ...report });
 }
 
 export async function importEntries(engine: Engine, call: Call<'import'>): Promise<ImportReport> {
@@ -153,7 +142,7 @@ export async function importEntries(engine: Engine, call: Call<'import'>): Promi
     for await (const drafts of format.read({ body, calendar, content_type, max_length, options }))
       await run.take(drafts);
   } catch (error) {
-    throw withProgress(TmdError.from(error, log), run.report);
+    throw run.tally.stoppedBy(TmdError.from(error, log));
   }
-  return run.report;
+  return run.tally.report;
 }
