@@ -95,7 +95,7 @@ export interface AgendaKind<Options = Fields> {
   /** JSON Schema of a stream's `options`. */
   options?: JSONSchema;
   agenda: AgendaClass<Options>;
-  /** What outsiders see of a published entry. The default is all of it. */
+  /** What outsiders see of a published entry. The default is all of it. A removed one comes with empty `data`. */
   publicForm?(entry: Entry): Entry;
   /** The agenda holds entries against the slots itself, so storage hands it requests for any time. */
   checksSlots?: boolean;

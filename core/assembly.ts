@@ -5,8 +5,9 @@ import { loadClass } from './config/modules.js';
 import type { PluginInstance } from './config/order.js';
 import type { ResolvedConfig } from './config/resolve.js';
 import { ADMIN_TOKEN_FILE, claimFolder, keptSecret } from './data-folder.js';
-import { StartError } from './errors.js';
+import { messageOf, StartError } from './errors.js';
 import { answerErrors } from './http.js';
+import { answerInTurn } from './listener.js';
 import type { MaybePromise } from './model.js';
 import type { PluginContext, Settings } from './plugin.js';
 import { guardSite } from './site-guard.js';
@@ -37,6 +38,7 @@ export class Assembly {
         admin_token: admin_token ?? keptSecret(data_dir, ADMIN_TOKEN_FILE),
       };
       answerErrors(app);
+      answerInTurn(app);
       await guardSite(app, server);
       for (const instance of this.config.plugins) {
         await app.register(
@@ -92,8 +94,12 @@ export class Assembly {
         return (this.#services.get(name) ?? []) as never;
       },
       resolve: (relative) => resolve(baseDir, relative),
-      loadClass: async (key, value, fallback) =>
-        value === undefined ? fallback : loadClass(`${path.join('.')}.${key}`, value, baseDir),
+      loadClass: async <Class>(key: string, value: unknown, fallback: Class) =>
+        value === undefined
+          ? fallback
+          : loadClass<Class>(value, baseDir).catch((error) => {
+              throw new StartError(`${path.join('.')}.${key}: ${messageOf(error)}`);
+            }),
       onClose: (close) => this.#closers.push(close),
       readiness: (problem) => this.#readiness.push(problem),
     };

@@ -44,6 +44,7 @@ export { readTime } from './input/time.js';
 export { JsonStream } from './json-stream.js';
 export { matchStream, trackingId } from './names.js';
 export { readQuery } from './query.js';
+export { refusalOf } from './refusal.js';
 export { validate } from './schema.js';
 export { isLoopback } from './site-guard.js';
 export { keptSecret } from './data-folder.js';

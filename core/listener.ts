@@ -16,6 +16,7 @@ import { TlsFiles } from './tls.js';
 export const FINGERPRINT_FILE = 'tls-fingerprint';
 
 const MAX_TIMER_MS = 2 ** 31 - 1;
+const MAX_PIPELINED = 256;
 
 export function serverTls({ server, baseDir }: ResolvedConfig): TlsFiles | undefined {
   return server.tls && TlsFiles.read(server.tls, 'server.tls', (path) => resolve(baseDir, path));
@@ -93,4 +94,21 @@ export function trackConnections({ server }: FastifyInstance): () => void {
     server.closeAllConnections();
     for (const socket of sockets) socket.destroy();
   };
+}
+
+/**
+ * Node starts on all the requests that a client sends ahead on one connection, whether or not it reads the answers.
+ * This makes each wait until the answer before it has left.
+ */
+export function answerInTurn(app: FastifyInstance): void {
+  const waiting = new WeakMap<Socket, number>();
+  app.addHook('onRequest', ({ socket }, { raw }, done) => {
+    if (raw.socket) return done();
+    waiting.set(socket, (waiting.get(socket) ?? 0) + 1);
+    if (waiting.get(socket)! > MAX_PIPELINED) return void socket.destroy();
+    raw.once('socket', () => {
+      waiting.set(socket, waiting.get(socket)! - 1);
+      setImmediate(done);
+    });
+  });
 }

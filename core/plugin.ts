@@ -64,6 +64,8 @@ export interface Plugin<Config = Fields> {
   needs?: readonly string[];
   /** Declared here, not in `setup`, so that streams can be checked with nothing running. */
   agendas?: readonly AgendaKind[];
+  /** The options that `loadClass` will be asked for, so that a module that is missing is a fault of the config. */
+  classKeys?: readonly string[];
   /** Faults that a schema cannot express, as `[key, message]`. Runs on options that pass the schema. */
   check?(config: Config, server: ServerSettings): [key: string, message: string][];
   setup(context: PluginContext<Config>): MaybePromise<void>;

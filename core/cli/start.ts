@@ -49,6 +49,11 @@ export async function start(flags: ConfigFlags): Promise<void> {
   });
   const server = await buildServer(config, { logStream });
 
+  // A plugin's forgotten promise has harmed no shared state, so it need not take every connection down.
+  process.on('unhandledRejection', (error) =>
+    server.app.log.error({ err: error }, 'a promise failed unheeded'),
+  );
+
   let stopping = false;
   for (const signal of ['SIGINT', 'SIGTERM'] as const) {
     process.on(signal, () => {

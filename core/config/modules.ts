@@ -1,9 +1,9 @@
 import { existsSync, readdirSync } from 'node:fs';
-import { register } from 'node:module';
+import { isBuiltin, register } from 'node:module';
 import { isAbsolute, join, resolve } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 import { resolve as resolveImport } from 'import-meta-resolve';
-import { messageOf, StartError } from '../errors.js';
+import { messageOf } from '../errors.js';
 import type { Fields } from '../model.js';
 import type { Plugin } from '../plugin.js';
 import { isObject } from '../protocol.js';
@@ -23,7 +23,7 @@ function locate(specifier: string, baseDir: string): string {
   }
   for (const parent of [pathToFileURL(join(baseDir, 'config')).href, import.meta.url]) {
     try {
-      return resolveImport(specifier, parent);
+      if (!isBuiltin(specifier)) return resolveImport(specifier, parent);
     } catch {
       // Not installed beside the config; it may be beside this package.
     }
@@ -71,17 +71,13 @@ export async function loadPlugin(key: string, baseDir: string): Promise<Plugin> 
 }
 
 /** `value` is a class, or names a module whose default export or only function is one. */
-export async function loadClass<Class>(where: string, value: unknown, baseDir: string): Promise<Class> {
+export async function loadClass<Class>(value: unknown, baseDir: string): Promise<Class> {
   if (typeof value === 'function') return value as Class;
-  try {
-    if (typeof value !== 'string')
-      throw new Error('must be a class, or the path of a module that exports one.');
-    const exported = await importModule(value, baseDir);
-    const classes = Object.values(exported).filter((item) => typeof item === 'function');
-    if (typeof exported.default === 'function') return exported.default as Class;
-    if (classes.length === 1) return classes[0] as Class;
-    throw new Error(`"${value}" must have a class as its default export.`);
-  } catch (error) {
-    throw new StartError(`${where}: ${messageOf(error)}`);
-  }
+  if (typeof value !== 'string')
+    throw new Error('must be a class, or the path of a module that exports one.');
+  const exported = await importModule(value, baseDir);
+  const classes = Object.values(exported).filter((item) => typeof item === 'function');
+  if (typeof exported.default === 'function') return exported.default as Class;
+  if (classes.length === 1) return classes[0] as Class;
+  throw new Error(`"${value}" must have a class as its default export.`);
 }

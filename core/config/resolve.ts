@@ -7,7 +7,7 @@ import { isObject } from '../protocol.js';
 import { describeProblem, findProblems, type Problem } from '../schema.js';
 import { suggestOrList } from '../suggest.js';
 import { Environment } from './environment.js';
-import { loadPlugin } from './modules.js';
+import { loadClass, loadPlugin } from './modules.js';
 import { orderPlugins, type PluginInstance, soleServices } from './order.js';
 import { presetNames, readPreset } from './presets.js';
 import { closed, CONFIG_SCHEMA } from './schema.js';
@@ -129,6 +129,13 @@ export async function resolveConfig(raw: unknown, origin: ConfigOrigin = {}): Pr
   const { instances, complete } = await loadPlugins(config, { ...origin, baseDir }, problems);
   for (const instance of instances)
     problems.push(...environment.check(() => optionProblems(instance, config.server)));
+  for (const { path, plugin, config: options } of instances) {
+    for (const key of plugin.classKeys?.filter((name) => options?.[name] !== undefined) ?? []) {
+      await loadClass(options[key], baseDir).catch((error) =>
+        problems.push({ path: [...path, key], message: messageOf(error) }),
+      );
+    }
+  }
   const { ordered, problems: wiring } = orderPlugins(instances);
   // With a plugin absent, what it would have provided is unknown, and these would be false alarms.
   if (complete) problems.push(...wiring);

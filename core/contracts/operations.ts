@@ -44,7 +44,10 @@ export interface Queued {
 }
 
 export type RequestStatus =
-  ({ state: 'OK' } & Outcome) | { state: 'QUEUED' } | { state: 'ERR'; error: ErrorBody };
+  | ({ state: 'OK' } & Outcome)
+  | { state: 'QUEUED' }
+  | { state: 'PLANNED'; planned: Plan }
+  | { state: 'ERR'; error: ErrorBody };
 
 /** An admin's message about slots, by publication (`topic`) or as a command (`tx_op`). */
 export interface SlotCommand {

@@ -2,31 +2,35 @@ import { defineAgenda, SafeStorageAgendaInterface, TmdError } from 'time-managed
 
 /** A daily poll: each person has one vote a day. */
 class Poll extends SafeStorageAgendaInterface {
+  ballotOf = (entry) => `${this.day.date}/${entry.ucwid}`;
+
   async add_proposed_data(request, entry) {
-    const { choices } = this.options;
-    if (!choices.includes(request.choice)) throw new TmdError('INVALID', `Choose ${choices.join(' or ')}.`);
-    const votes = await this.entries.overlapping();
-    if (votes.some((vote) => vote.ucwid === entry.ucwid && vote.id !== entry.id)) {
-      throw new TmdError('CONFLICT', 'You have voted on this day already.');
-    }
-    this.entries.put(entry);
+    if (await this.records.get(this.ballotOf(entry))) throw new TmdError('CONFLICT', 'You have voted today.');
+    this.alter_proposed_data(request, entry);
   }
-  alter_proposed_data(request, entry) {
-    return this.add_proposed_data(request, entry);
+  alter_proposed_data({ choice }, entry) {
+    const { choices } = this.options;
+    if (!choices.includes(choice)) throw new TmdError('INVALID', `Choose ${choices.join(' or ')}.`);
+    const days = [this.now, this.previous?.start_time ?? this.now].map((time) => this.dayAt(time).date);
+    if (days.some((date) => date !== this.day.date)) throw new TmdError('FORBIDDEN', 'That poll is closed.');
+    this.records.putJson(this.ballotOf(entry), choice);
+    this.entries.put(entry);
   }
   publish_data(_request, entry) {
     this.entries.put(entry);
   }
   drop_proposed_data(_request, entry) {
+    this.records.remove(this.ballotOf(entry));
     this.entries.remove(entry.id);
   }
-  drop_published_data(_request, entry) {
-    this.entries.remove(entry.id);
+  drop_published_data(request, entry) {
+    this.drop_proposed_data(request, entry);
   }
   async summary() {
-    const votes = (await this.entries.overlapping()).filter(({ state }) => state === 'published');
-    const count = (choice) => votes.filter(({ data }) => data.choice === choice).length;
-    return Object.fromEntries(this.options.choices.map((choice) => [choice, count(choice)]));
+    const tally = Object.fromEntries(this.options.choices.map((choice) => [choice, 0]));
+    for await (const [, value] of this.records.scan(`${this.day.date}/`))
+      tally[JSON.parse(Buffer.from(value))]++;
+    return tally;
   }
 }
 

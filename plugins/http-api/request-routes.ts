@@ -21,11 +21,16 @@ export const REQUEST_ROUTES: Route[] = [
     url: `${STREAM}/requests/:request_id`,
     summary: "Say what has become of one of the caller's requests",
     responses: {
-      200: object({ state: { enum: ['OK', 'QUEUED', 'ERR'] }, entry: ENTRY, seq: COUNT, error: FIELDS }, [
-        'entry',
-        'seq',
-        'error',
-      ]),
+      200: object(
+        {
+          state: { enum: ['OK', 'QUEUED', 'PLANNED', 'ERR'] },
+          entry: ENTRY,
+          seq: COUNT,
+          planned: PLAN,
+          error: FIELDS,
+        },
+        ['entry', 'seq', 'planned', 'error'],
+      ),
     },
     handle: ({ call, params }) => call('get_request', { request_id: params.request_id! }),
   },

@@ -25,6 +25,7 @@ export default definePlugin({
       },
     },
   },
+  classKeys: ['adapter'],
   provides: ['kv'],
   check: ({ adapter, url }) =>
     url && !adapter ? [['adapter', 'is missing. For Redis it is "@keyv/redis".']] : [],

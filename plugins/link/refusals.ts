@@ -1,8 +1,6 @@
 import type { Statement } from 'better-sqlite3';
-import type { Call, Refusal, TmdError } from '../../core/index.js';
+import { type Call, type Refusal, refusalOf, type TmdError } from '../../core/index.js';
 import { keyOf, type LinkFile } from './file.js';
-
-const MAX_KEPT_REQUEST = 2048;
 
 /** The held requests that storage went on to refuse, up to a limit. */
 export class Refusals {
@@ -24,15 +22,15 @@ export class Refusals {
 
   add(call: Call<'request'>, error: TmdError, time: number): void {
     const { topic, request_id, _tracking, slot_req } = call.args;
-    const refusal: Refusal = {
+    const refusal = refusalOf({
       time,
       topic,
       ucwid: call.who.ucwid,
       request_id,
       _tracking,
-      slot_req: JSON.stringify(slot_req).length > MAX_KEPT_REQUEST ? undefined : slot_req,
+      slot_req,
       error: error.toJSON(),
-    };
+    });
     this.#add.run(call.stream, keyOf(call), JSON.stringify(refusal));
     this.#trim.run(this.limit);
   }

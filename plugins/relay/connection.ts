@@ -6,6 +6,9 @@ import type { Outbox } from './outbox.js';
 /** With this much waiting or under way, the connection is not read until some of it is done. */
 const MAX_PENDING_MESSAGES = 2048;
 const MAX_PENDING_BYTES = 4 << 20;
+/** After so much work or so many bytes of answers, a connection lets others have a turn, and its client catch up. */
+const TURN_MS = 5;
+const TURN_BYTES = 256 << 10;
 /** How long a closing connection has to take what it is still owed. */
 const CLOSE_GRACE_MS = 10_000;
 
@@ -27,6 +30,8 @@ export class Connection implements Peer {
   isClosed = false;
   #inbox: string[] | undefined;
   #output: (string | Buffer)[] | undefined;
+  #answerBytes = 0;
+  #replays: Promise<unknown> | undefined;
   #pendingMessages = 0;
   #pendingBytes = 0;
   #paused = false;
@@ -80,6 +85,7 @@ export class Connection implements Peer {
 
   /** Queues JSON text, or bytes that are already framed. */
   send(item: string | Buffer): void {
+    if (typeof item === 'string') this.#answerBytes += item.length;
     if (this.#output) return void this.#output.push(item);
     this.#output = [item];
     this.host.outbox.owe(this);
@@ -88,6 +94,7 @@ export class Connection implements Peer {
   flush(): void {
     const output = this.#output;
     this.#output = undefined;
+    this.#answerBytes = 0;
     const { socket, framing } = this.wire;
     if (!output || !this.wire.isOpen()) return;
     if (socket.writableLength > this.host.config.max_unsent_bytes) {
@@ -109,18 +116,13 @@ export class Connection implements Peer {
     socket.uncork();
   }
 
-  /** Resolves when what has been queued is with the system, or the connection is gone. */
-  async drained(): Promise<void> {
-    await new Promise(setImmediate);
-    const { socket } = this.wire;
-    if (!socket.writableNeedDrain || socket.destroyed) return;
-    await new Promise<void>((resolve) => {
-      const done = (): void => {
-        socket.off('drain', done).off('close', done);
-        resolve();
-      };
-      socket.on('drain', done).on('close', done);
-    });
+  /** Runs one step of a replay once the client has taken all that came before. Its replays take turns. */
+  whenDrained<T>(step: () => Promise<T>): Promise<T> {
+    const done = Promise.resolve(this.#replays)
+      .then(() => this.#drained())
+      .then(step);
+    this.#replays = done.catch(() => {});
+    return done;
   }
 
   alive(): void {
@@ -129,8 +131,10 @@ export class Connection implements Peer {
 
   heartbeat(): void {
     if (!this.wire.ping || !this.wire.isOpen()) return;
-    // While the connection is not being read, its answer could not have been seen.
-    if (this.#awaitingPong && !this.#paused) return void this.wire.socket.destroy();
+    // While the connection is not being read, its answer could not have been seen. That is no excuse if it is not
+    // being read because it does not read.
+    const { socket } = this.wire;
+    if (this.#awaitingPong && (!this.#paused || socket.writableNeedDrain)) return void socket.destroy();
     this.#awaitingPong = true;
     this.wire.ping();
   }
@@ -149,13 +153,30 @@ export class Connection implements Peer {
     this.host.closed(this);
   }
 
+  /** Resolves when what has been queued is with the system, or the connection is gone. */
+  async #drained(): Promise<void> {
+    await new Promise(setImmediate);
+    const { socket } = this.wire;
+    if (!socket.writableNeedDrain || socket.destroyed) return;
+    await new Promise<void>((resolve) => {
+      const done = (): void => {
+        socket.off('drain', done).off('close', done);
+        resolve();
+      };
+      socket.on('drain', done).on('close', done);
+    });
+  }
+
   /** Messages that came before a close are still handled: a client may publish and hang up. */
   async #work(texts: string[]): Promise<void> {
-    for (; texts.length > 0; texts = this.#inbox) {
+    for (let turnEnd = performance.now() + TURN_MS; texts.length > 0; texts = this.#inbox) {
       this.#inbox = [];
       for (const text of texts) {
         await this.host.handle(this, text);
         this.release(text.length);
+        if (this.#answerBytes < TURN_BYTES && performance.now() < turnEnd) continue;
+        await (this.#answerBytes < TURN_BYTES ? new Promise(setImmediate) : this.#drained());
+        turnEnd = performance.now() + TURN_MS;
       }
     }
     this.#inbox = undefined;

@@ -83,7 +83,8 @@ export class Feed {
         this.take(page.epoch, page.changes);
       }
     } catch (error) {
-      if (TmdError.is(error, 'HISTORY_GONE') || TmdError.is(error, 'NOT_FOUND')) this.listener.broken(error);
+      // Storage that is away comes back with a resync. After any other failure the subscribers would wait for ever.
+      if (TmdError.is(error) && error.code !== 'UNAVAILABLE') this.listener.broken(error);
       throw error;
     }
   }

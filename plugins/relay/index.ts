@@ -6,6 +6,7 @@ export default definePlugin({
   name: 'relay',
   summary: 'Speaks the wire protocol: topics, subscriptions, presence and limits (`TimeManagedData`).',
   schema: SCHEMA,
+  classKeys: ['class'],
   provides: ['relay'],
   needs: ['session', 'kv', 'bus?', 'storage?'],
   check({ topics }) {

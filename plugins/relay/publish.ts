@@ -1,3 +1,4 @@
+import { LRUCache } from 'lru-cache';
 import {
   ACCEPT_EVENT_TOPIC,
   ADD_DATA_EVENT_TOPIC,
@@ -23,6 +24,7 @@ import type { Publication } from './time-managed-data.js';
 /** Requests of all connections that may be with storage at once. */
 const MAX_BYTES_UNDER_WAY = 64 << 20;
 
+const REMEMBERED_REQUESTS = 10_000;
 const JUDGING_TOPICS = [ACCEPT_EVENT_TOPIC, REJECT_DATA_TOPIC, FILTER_ACCEPTED_TOPIC];
 
 /** The answer is wrapped so that a caller can wait for the handing over, and not for the commit. */
@@ -39,6 +41,8 @@ function optionalName(value: unknown, field: string): string | undefined {
 /** Takes publications where they belong: plain ones to their subscribers, data requests to storage. */
 export class Publisher {
   #bytesUnderWay = 0;
+  /** The ids under which optimistic requests have been relayed, by sender and `request_id`. */
+  readonly #relayed = new LRUCache<string, { id: string | undefined }>({ max: REMEMBERED_REQUESTS });
 
   constructor(private readonly machine: Machine) {}
 
@@ -94,13 +98,16 @@ export class Publisher {
   }
 
   /** The relay cannot know whose an entry is, but it lets no member pose as a moderator or as another owner. */
-  #relayAtOnce(
-    who: Identity,
-    { request_id, ...message }: Publication,
-    { topic, slot_req }: DataRequest,
-  ): void {
+  #relayAtOnce(who: Identity, { request_id, ...message }: Publication, args: DataRequest): void {
     const { hub, aliases } = this.machine;
+    const { topic, slot_req } = args;
     if (JUDGING_TOPICS.includes(topic)) requireRole(who, 'moderator', 'accept or reject a proposal');
+    if (args.request_id !== undefined) {
+      const key = [message._m_path, who.ucwid, args.request_id].join('\n');
+      const earlier = this.#relayed.get(key);
+      if (earlier) return void (args._tracking = earlier.id);
+      this.#relayed.set(key, { id: args._tracking });
+    }
     const shown = hasRole(who, 'moderator') ? slot_req : { ...slot_req, ucwid: undefined };
     hub.publish(message.topic, message._m_path, () =>
       encode(aliases.writeMessage({ ...message, slot_req: shown })),

@@ -79,11 +79,11 @@ export class Newcomer {
     const { hub, context } = this.machine;
     try {
       for (let reached: number | undefined = from; reached !== undefined;) {
-        await this.subscription.connection.drained();
         const since: number = reached;
-        reached = await feed.read({ since, epoch: feed.epoch }, (changes) =>
-          this.#replay(feed, since, changes),
-        );
+        reached = await this.subscription.connection.whenDrained(async () => {
+          if (!hub.isOpen(this.subscription)) return undefined;
+          return feed.read({ since, epoch: feed.epoch }, (changes) => this.#replay(feed, since, changes));
+        });
       }
     } catch (error) {
       hub.end(this.subscription, TmdError.from(error, context.log));

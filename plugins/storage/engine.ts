@@ -84,8 +84,7 @@ export class Engine {
 
   async close(): Promise<void> {
     this.#serving = false;
-    await Promise.all([this.scheduler.close(), this.#housekeeping.close()]);
-    await this.streams.settle();
+    await this.streams.settle(Promise.all([this.scheduler.close(), this.#housekeeping.close()]));
     await this.monthUpdates.close();
   }
 
@@ -129,6 +128,7 @@ export class Engine {
     } catch (error) {
       // The commit stands, so its writers must still hear that it succeeded.
       this.context.log.error({ err: error, stream: stream.name }, 'changes could not be announced');
+      this.bus.emit({ type: 'grown', stream: stream.name });
     }
   }
 

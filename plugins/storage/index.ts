@@ -6,6 +6,7 @@ export default definePlugin({
   name: 'storage',
   summary: 'Takes requests through their agendas and commits them (`TimeManagedDataEndpoint`).',
   schema: SCHEMA,
+  classKeys: ['class', 'time_element'],
   provides: ['storage'],
   needs: ['store', 'bus', 'months', 'filter?'],
   async setup(context) {

@@ -1,4 +1,12 @@
-import { type Call, hasRole, type Operation, requireRole, type Result, TmdError } from '../../core/index.js';
+import {
+  type Call,
+  DATA_EVENT_CHANGE_TOPIC,
+  hasRole,
+  type Operation,
+  requireRole,
+  type Result,
+  TmdError,
+} from '../../core/index.js';
 import { describeRoutes, runRoute } from './agenda-routes.js';
 import type { Engine } from './engine.js';
 import { Plans } from './plans.js';
@@ -34,7 +42,9 @@ export const OPERATIONS: Handlers = {
 
   async put_stream({ streams }, { who, stream: name, args }) {
     requireRole(who, 'admin', 'define a stream');
-    const { stream, created } = await streams.define(name, args.definition);
+    // What GET gives can be put back.
+    const { name: _name, seq, epoch, ...definition } = { ...args.definition };
+    const { stream, created } = await streams.define(name, definition);
     return { stream: describeStream(who, stream), created };
   },
 
@@ -66,10 +76,20 @@ export const OPERATIONS: Handlers = {
   get_request: ({ requests, streams }, { who, stream, args }) =>
     requests.status(who, streams.get(stream), args.request_id),
 
-  async list_planned({ streams }, { who, stream: name }) {
+  async list_planned({ streams, store }, { who, stream: name }) {
     const { context, records } = streams.get(name);
     requireRole(who, context.access.write, `plan requests for "${name}"`);
-    return { planned: await new Plans(records).list(who) };
+    const plans = await new Plans(records).list(who);
+    const edits = plans.filter(({ topic }) => topic === DATA_EVENT_CHANGE_TOPIC);
+    const targets = await store.entries(
+      name,
+      edits.flatMap(({ _tracking }) => _tracking ?? []),
+    );
+    // What was to become of an entry is as deleted as the entry.
+    for (const plan of edits) {
+      if (plan._tracking && !targets.some(({ entry }) => entry.id === plan._tracking)) plan.slot_req = {};
+    }
+    return { planned: plans };
   },
 
   async cancel_planned({ streams }, { who, stream: name, args }) {

@@ -65,6 +65,14 @@ export class Plans {
     return plans;
   }
 
+  async find(ucwid: string, request_id: string): Promise<Plan | undefined> {
+    for await (const [, value] of this.records.scan(...under(PLAN_PREFIX))) {
+      const stored = fromJson<StoredPlan>(value);
+      if (stored.plan.ucwid === ucwid && stored.request_id === request_id) return stored.plan;
+    }
+    return undefined;
+  }
+
   async cancel(who: Identity, id: string): Promise<Plan> {
     const stored = /^[\w-]{1,64}$/.test(id)
       ? await this.records.getJson<StoredPlan>(PLAN_PREFIX + id)

@@ -5,7 +5,6 @@ const PREFIX = 'refused/';
 const COUNT_KEY = 'refused-count';
 /** For each stream. */
 const KEPT = 100;
-const MAX_KEPT_LENGTH = 8192;
 
 function keyOf(number: number): string {
   return PREFIX + String(number).padStart(15, '0');
@@ -13,8 +12,7 @@ function keyOf(number: number): string {
 
 export async function keepRefusal(records: Records, refusal: Refusal): Promise<void> {
   const number = await records.add(COUNT_KEY, 1);
-  const isLarge = JSON.stringify(refusal).length > MAX_KEPT_LENGTH;
-  records.putJson(keyOf(number), isLarge ? { ...refusal, slot_req: undefined } : refusal);
+  records.putJson(keyOf(number), refusal);
   if (number > KEPT) records.remove(keyOf(number - KEPT));
 }
 

@@ -5,6 +5,7 @@ import {
   type Filter,
   type Identity,
   type Plan,
+  refusalOf,
   requireRole,
   type RequestStatus,
   type StorageRequest,
@@ -61,6 +62,12 @@ export class Requests {
       request,
       run: async (batch) => {
         const earlier = request === undefined ? undefined : batch.resultOf(request);
+        if (earlier && earlier.entry.id === _tracking && earlier.topic !== topic) {
+          throw new TmdError(
+            'CONFLICT',
+            `request_id: was used for a request on ${earlier.topic}. Give each request its own.`,
+          );
+        }
         if (!earlier && at > context.clock()) return { planned: await this.#plan(batch, who, order, at) };
         const { entry, seq } = earlier ?? (await this.perform(batch, who, order));
         return { entry, seq };
@@ -98,7 +105,10 @@ export class Requests {
     const key = keyOf(who, request_id)!;
     const change = (await store.requests(name, [key])).get(key);
     if (change) return { state: 'OK', entry: change.entry, seq: change.seq };
-    const refusals = await listRefusals(streams.get(name).records);
+    const { records } = streams.get(name);
+    const planned = await new Plans(records).find(who.ucwid, request_id);
+    if (planned) return { state: 'PLANNED', planned };
+    const refusals = await listRefusals(records);
     const refusal = refusals.find((kept) => kept.ucwid === who.ucwid && kept.request_id === request_id);
     if (refusal) return { state: 'ERR', error: refusal.error };
     throw new TmdError('NOT_FOUND', 'No result is kept for that request_id.');
@@ -111,7 +121,10 @@ export class Requests {
     underway.isKept = true;
     const { now: time, topic, ucwid, _tracking, slot_req, error } = req;
     const { request_id } = underway.order;
-    await keepRefusal(underway.batch.records, { time, topic, ucwid, request_id, _tracking, slot_req, error });
+    await keepRefusal(
+      underway.batch.records,
+      refusalOf({ time, topic, ucwid, request_id, _tracking, slot_req, error }),
+    );
   }
 
   keepPlan(req: StorageRequest): Promise<Plan> {

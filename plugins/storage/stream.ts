@@ -1,3 +1,4 @@
+import { createHash } from 'node:crypto';
 import {
   type AgendaKind,
   Calendar,
@@ -146,7 +147,19 @@ export class Stream {
   }
 
   #publicForm(entry: Entry, erased?: boolean): Entry {
-    const shown = this.kind.publicForm?.(entry) ?? entry;
-    return erased ? { ...shown, data: {} } : shown;
+    const { publicForm } = this.kind;
+    try {
+      const shown = publicForm ? publicForm(entry) : entry;
+      return erased ? { ...shown, data: {} } : shown;
+    } catch (error) {
+      // One entry that the agenda trips over must neither be shown whole nor stop every read that meets it.
+      this.host.log.error({ err: error, stream: this.name }, 'publicForm failed');
+      return {
+        ...entry,
+        id: createHash('sha256').update(entry.id).digest('hex').slice(0, 32),
+        ucwid: '',
+        data: {},
+      };
+    }
   }
 }

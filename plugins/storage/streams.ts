@@ -12,6 +12,8 @@ import {
 import { noSuchStream, Stream } from './stream.js';
 import type { WriterHost } from './writer.js';
 
+const SETTLE_MS = 1500;
+
 export interface StreamsHost extends Omit<WriterHost, 'idle'> {
   agendas: ReadonlyMap<string, AgendaKind>;
   configured: Record<string, StreamDefinition>;
@@ -155,9 +157,12 @@ export class Streams {
     });
   }
 
-  /** Resolves when no writer has work left. */
-  async settle(): Promise<void> {
+  /** Resolves when `background` has ended and no writer has work left. Work that has not begun in time is refused. */
+  async settle(background: Promise<unknown>): Promise<void> {
+    const late = setTimeout(() => this.#streams.forEach(({ writer }) => writer.abandon()), SETTLE_MS);
+    await background;
     await Promise.all([...this.#streams.values()].map(({ writer }) => writer.busy));
+    clearTimeout(late);
   }
 
   #administer<T>(work: () => Promise<T>): Promise<T> {

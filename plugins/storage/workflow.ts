@@ -86,6 +86,8 @@ export class Workflow {
     const { req } = this;
     const id = req._tracking ?? this.endpoint.app_generate_tracking(req);
     if (!isName(id)) throw new TmdError('INVALID', '_tracking must be text of 1 to 256 characters.');
+    if (id === '.' || id === '..')
+      throw new TmdError('INVALID', `_tracking: no URL could name an entry "${id}".`);
     if (await this.unit.get(id)) throw new TmdError('CONFLICT', `There is an entry "${id}" already.`);
     await this.#requireTimes();
     const { ucwid, start_time, end_time, now } = req;

@@ -42,6 +42,7 @@ export class Writer {
   #draining: Promise<void> | undefined;
   /** A commit failed, and may have taken effect all the same. */
   #unsure = false;
+  #isAbandoned = false;
 
   constructor(
     private readonly host: WriterHost,
@@ -71,6 +72,11 @@ export class Writer {
       });
       this.#draining ??= this.#drain();
     });
+  }
+
+  /** Refuses the jobs that have not begun. */
+  abandon(): void {
+    this.#isAbandoned = true;
   }
 
   async #drain(): Promise<void> {
@@ -118,6 +124,7 @@ export class Writer {
     let taken = 0;
     for (const waiting of candidates) {
       try {
+        if (this.#isAbandoned) throw new TmdError('UNAVAILABLE', 'Storage is shutting down.');
         waiting.result = await waiting.job.run(batch);
       } catch (error) {
         waiting.failed = true;

@@ -49,6 +49,7 @@ export function chatContract(t, start) {
       [{ text: 'x', start_time: '2999-01-01' }, 'FORBIDDEN', /admin/],
       [{ text: 'x', end_time: '9000-01-01' }, 'INVALID', /366 days/],
       [{ text: 'x' }, 'CONFLICT', /taken/, { _tracking: 'taken' }],
+      [{ text: 'x' }, 'INVALID', /no URL/, { _tracking: '..' }],
       [{ text: 'x' }, 'INVALID', /_tracking/, { _tracking: 'a\0b' }],
     ]) {
       t.match(
@@ -114,6 +115,18 @@ export function chatContract(t, start) {
     const { id } = (await post()).entry;
     await ada.add('lobby', { text: 'stays' });
     await ada.pub('change-data', 'lobby', { _tracking: id, slot_req: { text: 'secret two' } });
+    await ada.pub('change-data', 'lobby', {
+      _tracking: id,
+      slot_req: { text: 'secret plan' },
+      at: '2999-01-01',
+    });
+    await ada.pub('change-data', 'lobby', {
+      _tracking: id,
+      slot_req: { text: 'secret refusal', start_time: 'soon' },
+    });
+    t.match(await ada.pub('drop-data', 'lobby', { _tracking: id, request_id: 'r1' }), {
+      error: { code: 'CONFLICT' },
+    });
     const dropped = await ada.pub('drop-data', 'lobby', { _tracking: id });
 
     const late = await tmd.connect(ADMIN);
@@ -125,6 +138,8 @@ export function chatContract(t, start) {
       await late.drain(),
       await tmd.get('/v1/streams/lobby/changes?since=0', ADMIN),
       await tmd.entries('lobby', 'state=all', ADMIN),
+      await tmd.get('/v1/streams/lobby/planned', ADMIN),
+      await tmd.get('/v1/streams/lobby/refused', ADMIN),
     ]);
     t.notMatch(seen, /secret/);
     t.equal(seen.match(/stays/g).length, 4);
@@ -233,7 +248,10 @@ export function chatContract(t, start) {
     const { entry } = await ada.add('fast', { text: 'kept', ucwid: 'olga' });
     await ada.sub('accept-data', 'fast');
     t.match(await ada.pub('accept-data', 'fast', { _tracking: entry.id }), { error: { code: 'FORBIDDEN' } });
+    const retry = () => ada.add('fast', { text: 'once' }, { request_id: 'r' });
+    const retried = [await retry(), await retry()];
     const seen = await ada.drain();
+    t.equal(seen.pop()._tracking, retried[1].entry.id);
     t.match(seen, { length: 2, 0: { slot_req: { text: '' } }, 1: { _tracking: entry.id, ucwid: 'ada' } });
     t.notMatch(JSON.stringify(seen), /olga/);
   });

@@ -21,7 +21,11 @@ export function streamContract(t, start) {
       body: { stream: { name: 'news', time_zone: 'UTC' } },
     });
     await tmd.add('news', { text: 'x' });
-    t.equal((await put(tmd, 'news', { ...CHAT, approval: 'manual' })).status, 200);
+    t.equal(
+      (await put(tmd, 'news', { ...(await tmd.get('/v1/streams/news', ADMIN)).stream, approval: 'manual' }))
+        .status,
+      200,
+    );
     t.match(
       (await put(tmd, 'news', { ...CHAT, time_zone: 'Europe/Kyiv' })).body.error.message,
       /time_zone "UTC"/,

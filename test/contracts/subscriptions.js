@@ -85,6 +85,26 @@ export function subscriptionContract(t, start) {
     t.match(await healthy.sub('other', 'p'), { state: 'OK' });
   });
 
+  t.test(
+    'a reader that resumes many streams at once is fed as fast as it reads, and is not cut off',
+    async (t) => {
+      const relay = { rate_limit: false, max_unsent_bytes: 4 << 20 };
+      const tmd = await start(t, { streams: { 'room-*': { agenda: 'chat-log' } }, plugins: { relay } });
+      const [writer, reader] = [await tmd.connect('ada'), await tmd.connect()];
+      const rooms = count(1, 12).map((n) => `room-${n}`);
+      for (const room of rooms)
+        await Promise.all(count(1, 40).map(() => writer.add(room, { text: 'x', pad: 'p'.repeat(60_000) })));
+      await reader.sub('news', 'p');
+      reader.ws.pause();
+      const replies = rooms.map((room) => reader.sub('changes', room, { since: 0 }));
+      for (const n of count(1, 20))
+        await writer.pub('news', 'p', { n }).then(() => writer.add('room-0', { text: 'x' }));
+      reader.ws.resume();
+      await Promise.all(replies);
+      t.equal((await reader.take(12 * 40 + 20)).filter(({ seq }) => seq === 40).length, 12);
+    },
+  );
+
   t.test('a month is announced, with its changes coalesced', async (t) => {
     const streams = { lobby: { agenda: 'chat-log', time_zone: 'Asia/Kolkata' } };
     const tmd = await start(t, { streams, plugins: { storage: { month_update_interval: '100ms' } } });

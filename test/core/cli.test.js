@@ -1,7 +1,7 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import t from 'tap';
-import { projectWith, startProcess, tmd } from '../helpers/process.js';
+import { projectWith, startProcess, tmd, until } from '../helpers/process.js';
 import { tempFolder } from '../helpers/server.js';
 
 function folderWith(files) {
@@ -92,6 +92,19 @@ t.test('a taken port and a data folder in use are explained', async (t) => {
   });
   const taken = await tmd(['start', '--port', String(port), '--data-dir', 'other'], { cwd });
   t.match(taken, { code: 1, stderr: new RegExp(`^Port ${port} on 127.0.0.1 is taken.*\n$`) });
+});
+
+t.test("a plugin's forgotten promise is logged, and the server goes on", async (t) => {
+  const cwd = projectWith({ plugins: { './careless.mjs': {} } });
+  const route = `app.get('/oops', async () => (Promise.reject(new Error('forgotten')), {}))`;
+  writeFileSync(
+    join(cwd, 'careless.mjs'),
+    `export default { name: 'careless', setup({ app }) { ${route} } }`,
+  );
+  const server = await startProcess(t, cwd);
+  await server.get('/oops');
+  await until(() => server.logs.join().includes('forgotten'));
+  t.same(await server.get('/healthz'), { status: 'ok' });
 });
 
 t.test('help, plugins and wrong usage', async (t) => {

@@ -167,6 +167,13 @@ t.test("a named plugin replaces the preset's provider of the same service", asyn
   ]);
 });
 
+t.test("a missing class is a fault of the config, and Node's own modules are no plugins", async (t) => {
+  t.match(await problemsOf({ plugins: { cluster: {}, relay: { class: './nope.js' } } }), [
+    /"cluster" is neither built in/,
+    /^config: plugins\.relay\.class: there is no file/,
+  ]);
+});
+
 t.test('an agenda that lacks a method stops the start, by name', async (t) => {
   class Half extends SafeStorageAgendaInterface {
     add_proposed_data() {}

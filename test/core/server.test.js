@@ -1,10 +1,12 @@
 import { readFileSync, statSync } from 'node:fs';
 import { get, request } from 'node:http';
+import { connect } from 'node:net';
 import { join } from 'node:path';
 import websocket from '@fastify/websocket';
 import Fastify from 'fastify';
 import t from 'tap';
-import { fastifyTmd } from 'time-managed-data';
+import { definePlugin, fastifyTmd } from 'time-managed-data';
+import { until } from '../helpers/process.js';
 import { accessTo, startServer, STREAMS, tempFolder } from '../helpers/server.js';
 
 const statusWith = (url, headers) =>
@@ -59,6 +61,24 @@ t.test('a client that offers HTTP/2 is answered over HTTP/1.1', async (t) => {
     request(`${tmd.url}/v1/streams/lobby/entries`, { method: 'POST', headers }, resolve).end('{"text":"x"}');
   });
   t.equal(response.resume().statusCode, 201);
+});
+
+t.test('requests that are sent ahead wait until their client reads', async (t) => {
+  let served = 0;
+  const big = definePlugin({
+    name: 'big',
+    summary: '',
+    setup: ({ app }) => void app.get('/big', async () => `${++served}`.padEnd(1 << 20)),
+  });
+  const tmd = await startServer(t, {}, { plugins: [big] });
+  const socket = connect(new URL(tmd.url).port, '127.0.0.1').pause();
+  t.teardown(() => socket.destroy());
+  socket.write('GET /big HTTP/1.1\r\nHost: localhost\r\n\r\n'.repeat(100));
+  await until(() => served > 0);
+  await tmd.get('/healthz');
+  t.ok(served < 50);
+  socket.resume();
+  await t.resolves(until(() => served === 100));
 });
 
 t.test('health, OpenAPI and unknown routes', async (t) => {

@@ -1,6 +1,5 @@
 import { readFileSync } from 'node:fs';
 import t from 'tap';
-import poll from '../../docs/examples/poll-agenda.mjs';
 import { ADMIN, startServer } from '../helpers/server.js';
 
 const PATH = 'calendar-owner-contact';
@@ -9,13 +8,22 @@ const [, documented] = /### Existing calendar pages.*?```json\n(.*?)```/s.exec(
 );
 
 t.test("the calendar pages' messages work with the config from the manual", async (t) => {
-  const config = { ...JSON.parse(documented), streams: { [PATH]: { agenda: 'poll', approval: 'manual' } } };
-  const tmd = await startServer(t, config, { plugins: [poll] });
+  const config = {
+    ...JSON.parse(documented),
+    streams: {
+      [PATH]: {
+        agenda: 'meeting-claims',
+        approval: 'manual',
+        slots: [{ label: 'open', from: '2099-01-01', capacity: 2 }],
+      },
+    },
+  };
+  const tmd = await startServer(t, config);
   const [page, owner] = [await tmd.connect(), await tmd.connect(ADMIN)];
   await owner.sub('user-request-event-calendar', PATH);
   await page.sub('owner-accept-event-calendar', PATH, { ucwid: 'ada' });
   const begin_at = Date.parse('2099-03-02T09:00Z');
-  const data = { begin_at, end_at: begin_at + 1_800_000, choice: 'yes' };
+  const data = { begin_at, end_at: begin_at + 1_800_000, title: 'yes' };
   const as = (ucwid, topic, fields) =>
     page.pub(`user-request-${topic}-calendar`, PATH, { ucwid, data: { ...data, ...fields } });
 
@@ -24,8 +32,8 @@ t.test("the calendar pages' messages work with the config from the manual", asyn
   });
   t.match(await owner.next(), { topic: 'user-request-event-calendar', ucwid: 'ada', data });
   await as('bob', 'event');
-  t.match(await as('ada', 'change-event', { choice: 'no' }), {
-    entry: { ucwid: 'ada', data: { choice: 'no' } },
+  t.match(await as('ada', 'change-event', { title: 'no' }), {
+    entry: { ucwid: 'ada', data: { title: 'no' } },
   });
   t.match(await as('eve', 'drop-event', { ucwid: 'ada' }), { error: { code: 'NOT_FOUND' } });
 
@@ -38,7 +46,7 @@ t.test("the calendar pages' messages work with the config from the manual", asyn
   t.match(await owner.pub('owner-accept-event-calendar', PATH, { data }), {
     entry: { ucwid: 'ada', state: 'published' },
   });
-  t.match(await page.next(), { topic: 'owner-accept-event-calendar', data: { begin_at, choice: 'no' } });
+  t.match(await page.next(), { topic: 'owner-accept-event-calendar', data: { begin_at, title: 'no' } });
   t.match(await as('ada', 'drop-event'), { state: 'OK' });
   t.same(await tmd.entries(PATH, 'state=all', ADMIN), []);
 });

@@ -23,6 +23,10 @@ t.test('plans run in order of time and once, across restarts and retries', async
   ];
   t.same(replies[3].planned, replies[0].planned);
   t.same(await first.entries('lobby'), []);
+  t.same(await first.get('/v1/streams/lobby/requests/first', 'ada'), {
+    state: 'PLANNED',
+    planned: replies[1].planned,
+  });
   await first.close();
 
   time.now = NOON + 3 * HOUR;

@@ -163,6 +163,39 @@ t.test('what an agenda does to other entries becomes changes too', async (t) => 
   );
 });
 
+t.test('a public form that throws hides the entry, and stops no reader', async (t) => {
+  const publicForm = (entry) => ({ ...entry, data: { initial: entry.data.name[0] } });
+  const plugins = [defineAgenda({ name: 'scripted', summary: '', agenda: Scripted, publicForm })];
+  const tmd = await startServer(t, { streams: { s: { agenda: 'scripted' } } }, { plugins });
+  const reader = await tmd.connect();
+  await reader.sub('changes', 's');
+  await tmd.add('s', { name: 'Ada', _tracking: 'a' });
+  await tmd.request('DELETE', '/v1/streams/s/entries/a', { as: 'ada' });
+  await tmd.add('s', { secret: 1 });
+  t.strictSame(
+    (await reader.take(3)).map(({ entry }) => entry.data),
+    [{ initial: 'A' }, {}, {}],
+  );
+  t.equal((await tmd.get('/v1/streams/s/changes?since=0')).changes.length, 3);
+  t.strictSame(
+    (await tmd.entries('s')).map(({ ucwid, data }) => [ucwid, data]),
+    [['', {}]],
+  );
+});
+
+t.test('a stop does not wait out every request that hangs', async (t) => {
+  const tmd = await startScripted(t);
+  const bus = tmd.server.service('bus');
+  const args = { topic: 'add-data', slot_req: { act: 'hang' }, received: Date.now() };
+  const hang = () =>
+    bus
+      .call({ op: 'request', stream: 's', who: { ucwid: 'ada', role: 'member' }, args })
+      .catch(({ code }) => code);
+  const answers = Array.from({ length: 1000 }, hang);
+  await tmd.close();
+  t.same([await answers[0], await answers.at(-1)], ['INTERNAL', 'UNAVAILABLE']);
+});
+
 t.test('a filter plugin refuses, holds or accepts', async (t) => {
   const filter = async ({ data: { text } }) => {
     if (text === 'refuse') throw new TmdError('FORBIDDEN', 'Not here.');
