@@ -1,4 +1,5 @@
 import type { Keyv } from 'keyv';
+import type { Fields } from '../model.js';
 import type { StreamContext } from './agenda.js';
 import type { Bus } from './bus.js';
 import type { Filter } from './filter.js';
@@ -27,7 +28,9 @@ export interface Services {
   months: TimeElementClass;
   storage: Storage;
   filter: Filter;
+  /** A plugin's own HTTP routes, as OpenAPI path items by path, for `/openapi.json`. */
+  openapi: { paths: Record<string, Fields> };
 }
 
 /** Services that any number of plugins may provide. Every other service has one provider. */
-export const SHARED_SERVICES: readonly string[] = ['filter'];
+export const SHARED_SERVICES: readonly string[] = ['filter', 'openapi'];

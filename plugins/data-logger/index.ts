@@ -2,6 +2,8 @@ import { defineAgenda, durationMs } from '../../core/index.js';
 import { DataLogger } from './agenda.js';
 import { decodePayload } from './chunks/payload.js';
 import { expire } from './expiry.js';
+import { LINE_PROTOCOL } from './line-protocol/format.js';
+import { WRITE } from './line-protocol/route.js';
 import { merge } from './merge.js';
 import { OPTIONS } from './options.js';
 import { LATEST, LIST_SERIES } from './queries/overview.js';
@@ -29,5 +31,6 @@ export default defineAgenda({
     await expire(space, isStopping);
     return merge(space, isStopping);
   },
-  routes: [ROLL_UP, LIST_SERIES, LATEST, LIST_SAMPLES, DELETE_SAMPLES],
+  routes: [ROLL_UP, LIST_SERIES, LATEST, LIST_SAMPLES, DELETE_SAMPLES, WRITE],
+  formats: { lp: LINE_PROTOCOL },
 });

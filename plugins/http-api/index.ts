@@ -21,7 +21,7 @@ const STORAGE_ROUTES = [
 export default definePlugin({
   name: 'http-api',
   summary: 'The HTTP routes under `/v1`, described at `/openapi.json`.',
-  needs: ['relay', 'bus?'],
+  needs: ['relay', 'bus?', 'openapi?'],
   async setup({ app: parent, use, all }) {
     const [bus] = all('bus');
     // In a scope of its own, so that a host application's OpenAPI document stays the host's.
@@ -43,7 +43,8 @@ export default definePlugin({
       await mountRoutes(app, [...CALLER_ROUTES, ...(bus ? STORAGE_ROUTES : [])], use('relay'), bus!);
       app.get('/openapi.json', { schema: { hide: true } }, async () => {
         const document = app.getDecorator<() => { paths: object }>('tmdOpenApi')();
-        return { ...document, paths: { ...document.paths, ...(bus && (await agendaPaths(bus))) } };
+        const others = [bus && (await agendaPaths(bus)), ...all('openapi').map(({ paths }) => paths)];
+        return { ...document, paths: Object.assign({}, document.paths, ...others) };
       });
     });
   },

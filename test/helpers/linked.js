@@ -4,7 +4,7 @@ import { ADMIN, startServer, tempFolder } from './server.js';
 export const LINK_TOKEN = 'link-token-for-tests';
 
 /** The plugins whose options belong to the relay. Any other goes to storage. */
-const RELAY_PLUGINS = ['relay', 'session', 'websocket', 'http-api', 'tcp'];
+const RELAY_PLUGINS = ['relay', 'session', 'websocket', 'http-api', 'influx-api', 'tcp'];
 
 /** It keeps its port through `restart`, so that storage finds it again. */
 export async function startRelay(t, { link, plugins, server, ...config } = {}, options = {}) {
