@@ -40,7 +40,7 @@ export { readLines } from './input/lines.js';
 export { INPUT_OPTIONS, type BadLine, type InputOptions } from './input/options.js';
 export { readTable } from './input/table.js';
 export { ImportTally } from './input/tally.js';
-export { readTime } from './input/time.js';
+export { readExactTime, readTime, type ExactTime } from './input/time.js';
 export { JsonStream } from './json-stream.js';
 export { matchStream, trackingId } from './names.js';
 export { readQuery } from './query.js';

@@ -50,13 +50,14 @@ async function print(chunks: AsyncIterable<Buffer>): Promise<void> {
   }
 }
 
-/** About how many lines an export has: the published entries are counted by month. */
+/** About how many lines a whole export has: published entries and samples are counted by month. */
 async function expectedLines(
   api: AdminApi,
   stream: string,
-  { from, to }: ExportFlags,
+  { format, ...filters }: Record<string, string | undefined>,
 ): Promise<number | undefined> {
-  if (!process.stderr.isTTY || from || to) return undefined;
+  const isPart = Object.values(filters).some(Boolean);
+  if (!process.stderr.isTTY || isPart || format === 'ics') return undefined;
   const { months } = await api.json<{ months: { count: number }[] }>('GET', streamPath(stream, 'months'));
   return months.reduce((sum, { count }) => sum + count, 0);
 }
@@ -65,11 +66,10 @@ export async function exportFile(stream: string, flags: ExportFlags): Promise<vo
   const file = flags.output === '-' ? undefined : flags.output;
   const given = { ...flags.option, ...flags };
   const { from, to, state, format = file && formatOf(file) } = given;
+  const query = { ...flags.option, format, from, to, state };
   await withServer(flags, async (api) => {
-    const total = await expectedLines(api, stream, given);
-    const response = await api.open('GET', streamPath(stream, 'export'), {
-      query: { ...flags.option, format, from, to, state },
-    });
+    const total = await expectedLines(api, stream, query);
+    const response = await api.open('GET', streamPath(stream, 'export'), { query });
     const chunks = download(response);
     const shown = withProgress(chunks, {
       total,

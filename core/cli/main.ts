@@ -45,17 +45,19 @@ function connected(name: string, description: string): Command {
 
 /** The flags of `tmd import` that are the server's options, with `_` for `-`. */
 const READER_FLAGS = {
-  '--format <name>': "ndjson, csv or an agenda's own, such as ics (default: by the extension)",
+  '--format <name>': "ndjson, csv or an agenda's own, such as ics or lp (default: by the extension)",
   '--encoding <name>': 'such as windows-1252 (default: UTF-8 or UTF-16)',
   '--delimiter <character>': 'what separates cells, or "tab" (default: detected)',
   '--date-order <order>': 'dmy, mdy or ymd, for dates such as 01/02/2027',
-  '--precision <unit>': 's, ms, us or ns, for epoch numbers (default: ms)',
+  '--precision <unit>': 's, ms, us or ns, for epoch numbers (default: ms; for lp, ns)',
   '--time-column <name>': 'the column or key with the time',
   '--end-column <name>': 'the one with the end time, or "none"',
   '--user-column <name>': 'the one with the user, or "none"',
   '--text-column <name>': 'the one with the text, or "none"',
   '--id-column <name>': 'the one with the id, or "none"',
   '--default-user <name>': 'the user of rows that have none',
+  '--measurement <name>': 'for samples, the measurement of rows that name none',
+  '--decimal <mark>': 'for samples, point or comma, for numbers such as 1,234',
   '--from <time>': 'for ics, the start of the range to import (default: now)',
   '--to <time>': 'its end (default: two years later)',
   '--calendar <name>': 'for ics, the calendar to update (default: the name in the file)',
@@ -108,13 +110,13 @@ const importCommand = connected(
   });
 for (const option of readerOptions) importCommand.addOption(option);
 
-connected('export', "write a stream's entries to a file")
+connected('export', "write a stream's entries or samples to a file")
   .argument('<stream>', 'the name of the stream')
   .option('-o, --output <file>', 'the file, gzipped if it ends in .gz (default: standard output)')
   .option('--format <name>', "ndjson, csv or an agenda's own (default: by the extension, else ndjson)")
   .option('--from <time>', 'the start, such as 2027-03 or 2027-03-14T09:30')
   .option('--to <time>', 'the end, which is not included')
-  .option('--state <state>', 'published, proposed or all (default: all)')
+  .option('--state <state>', 'for entries: published, proposed or all (default: all)')
   .action(async (stream, flags) => (await import('./export.js')).exportFile(stream, flags));
 
 try {

@@ -7,13 +7,17 @@ import { type Row, RowSplitter } from './rows.js';
 const DELIMITERS = [',', ';', '\t', '|'];
 /** The header has to be among this many lines. */
 const HEAD_LINES = 50;
+const ROWS_BELOW = 4;
 const MAX_COLUMNS = 1000;
 /** A date or an epoch number, which marks a row as data or as a title. */
 const TIME_LIKE = /^\d{1,4}[-./]\d\d?[-./]\d|^\d{9}/;
 
 export interface TableOptions extends InputOptions {
-  /** How well the cells would do as the header; 0 for not at all. The best row is taken, and of equals the first. */
-  rateHeader(cells: string[]): number;
+  /**
+   * How well the cells would do as the header of the next few rows; 0 for not at all. The best row is taken, and
+   * of equals the first.
+   */
+  rateHeader(cells: string[], below: string[][]): number;
   /** Tells the user what to do when no row will do. */
   headerHint: string;
 }
@@ -21,6 +25,7 @@ export interface TableOptions extends InputOptions {
 export interface TablePart {
   /** All different. A column without a name is called `column_3`, by its place. */
   columns: string[];
+  delimiter: string;
   /** Each has a cell for every column. */
   rows: (Row | BadLine)[];
 }
@@ -42,9 +47,12 @@ function delimitersOf(head: (Line | BadLine)[], { delimiter }: InputOptions): st
 function findHeader(head: (Line | BadLine)[], options: TableOptions): Header | undefined {
   const candidates = delimitersOf(head, options).flatMap((delimiter) => {
     const splitter = new RowSplitter(delimiter, Infinity);
-    return [...splitter.split(head), ...splitter.end()].flatMap((row) => {
-      if (!('cells' in row)) return [];
-      const rating = row.cells.some((cell) => TIME_LIKE.test(cell)) ? 0 : options.rateHeader(row.cells);
+    const rows = [...splitter.split(head), ...splitter.end()].filter((row) => 'cells' in row);
+    return rows.map((row, at) => {
+      const below = rows.slice(at + 1, at + 1 + ROWS_BELOW).map(({ cells }) => cells);
+      const rating = row.cells.some((cell) => TIME_LIKE.test(cell))
+        ? 0
+        : options.rateHeader(row.cells, below);
       return { ...row, delimiter, rating };
     });
   });
@@ -96,6 +104,7 @@ class Table {
       'cells' in row && this.header.cells.every((name, index) => name === row.cells[index]);
     return {
       columns: this.#columns,
+      delimiter: this.header.delimiter,
       rows: rows.filter((row) => !isHeader(row)).map((row) => this.#fit(row)),
     };
   }

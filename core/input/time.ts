@@ -4,8 +4,9 @@ import { readingsOf } from './dates.js';
 import type { InputOptions } from './options.js';
 
 const MAX_LENGTH = 100;
-/** How far the decimal point moves to give milliseconds. */
-const SHIFTS = { s: 3, ms: 0, us: -3, ns: -6 };
+const NS_PER_MS = 1_000_000n;
+/** How far the decimal point moves to give nanoseconds. */
+const SHIFTS = { s: 9, ms: 6, us: 3, ns: 0 };
 type Precision = keyof typeof SHIFTS;
 
 const EPOCH = /^(-?)(\d+)(?:[.,](\d+))?$/;
@@ -19,14 +20,24 @@ const CLOCK = new RegExp(
     String.raw`(?: ?(?<sign>[+-])(?<hours>\d\d?)(?::?(?<minutes>\d\d))?(?: ?\(.*\)|\[.*\]| [a-z]{3,4}$)?)?(?=[\s,]|$)`,
 );
 
+export interface ExactTime {
+  /** Epoch milliseconds. */
+  time: number;
+  /** The nanoseconds after them. */
+  ns: number;
+  /** For a time of day without an offset: what the clock showed, written as if it were UTC. */
+  wall?: number;
+}
+
 /** Through text, because a count of nanoseconds does not fit a number. */
-function toMilliseconds([, sign, whole, fraction = '']: RegExpExecArray, unit: Precision): number {
-  const digits = (whole + fraction.padEnd(3, '0')).slice(0, Math.max(0, whole!.length + SHIFTS[unit]));
-  return Number(`${sign}0${digits}`) || 0;
+function fromEpoch([, sign, whole, fraction = '']: RegExpExecArray, unit: Precision): ExactTime {
+  const count = BigInt(sign! + whole + fraction.padEnd(SHIFTS[unit], '0').slice(0, SHIFTS[unit]));
+  const ns = ((count % NS_PER_MS) + NS_PER_MS) % NS_PER_MS;
+  return { time: Number((count - ns) / NS_PER_MS), ns: Number(ns) };
 }
 
 /** From 1973 to 2286, or as far before 1970. No number lies in this span in two units. */
-function isPlausible(time: number): boolean {
+function isPlausible({ time }: ExactTime): boolean {
   return Math.abs(time) >= 1e11 && Math.abs(time) < 1e13;
 }
 
@@ -50,50 +61,59 @@ function isoClock(groups: Record<string, string | undefined>): string | undefine
 }
 
 /**
- * Reads a time as people's files spell it, and gives epoch milliseconds. Without an offset it is in the
- * calendar's zone. What could mean two times is refused, with the option that settles it.
+ * Reads a time as people's files spell it. Without an offset it is in the calendar's zone. What could mean two
+ * times is refused, and the error's `option` is the one that settles it.
  */
-export function readTime(
+export function readExactTime(
   value: unknown,
   field: string,
   calendar: Calendar,
   options: InputOptions = {},
-): number {
+): ExactTime {
   const { date_order, precision } = options;
-  const refuse = (why: string): never => {
-    throw new TmdError('INVALID', `${field}: ${JSON.stringify(value)?.slice(0, 60)} ${why}`);
+  const refuse = (why: string, option?: keyof InputOptions): never => {
+    const message = `${field}: ${JSON.stringify(value)?.slice(0, 60)} ${why}`;
+    throw new TmdError('INVALID', message, option && { option });
   };
   const unreadable = (): never =>
     refuse(
       `is not a time${date_order ? ` with date_order ${date_order}` : ''}. Write it as 2027-03-14 09:30, with a zone only as Z or +01:00.`,
     );
-  const exact = (time: string | number): number => {
+  const parse = (time: string | number): number => {
     try {
       return calendar.parse(time, field);
     } catch {
       return unreadable();
     }
   };
+  const fromIso = (iso: string): ExactTime => {
+    const ns = Number((/\.\d{3}(\d+)/.exec(iso)?.[1] ?? '').padEnd(6, '0'));
+    if (!/[T ][\d:.]+$/.test(iso)) return { time: parse(iso), ns };
+    const wall = parse(`${iso}Z`);
+    return { time: calendar.fromWall(wall), ns, wall };
+  };
 
   if (typeof value !== 'string' && typeof value !== 'number') return unreadable();
   const given = String(value);
-  if (PLAIN_ISO.test(given)) return exact(given);
+  if (PLAIN_ISO.test(given)) return fromIso(given);
   if (given.length > MAX_LENGTH) return unreadable();
   const text = given.normalize('NFKC').toLowerCase().replace(/\s+/g, ' ').replaceAll('−', '-').trim();
 
   const epoch = EPOCH.exec(text);
   const isCompact = !precision && COMPACT.test(text);
   if (epoch && isCompact && text.length === 12)
-    return refuse('is a date or an epoch number. Put a T before the hour, or set the option "precision".');
-  if (epoch && !isCompact) {
-    const time = toMilliseconds(epoch, precision ?? 'ms');
-    if (isPlausible(time)) return exact(time);
-    const fitting = (Object.keys(SHIFTS) as Precision[]).find((unit) =>
-      isPlausible(toMilliseconds(epoch, unit)),
+    return refuse(
+      'is a date or an epoch number. Put a T before the hour, or set the option "precision".',
+      'precision',
     );
-    if (precision && !fitting) return exact(time);
+  if (epoch && !isCompact) {
+    const exact = fromEpoch(epoch, precision ?? 'ms');
+    if (isPlausible(exact)) return exact;
+    const fitting = (Object.keys(SHIFTS) as Precision[]).find((unit) => isPlausible(fromEpoch(epoch, unit)));
+    if (precision && !fitting) return { ...exact, time: parse(exact.time) };
     return refuse(
       `is not a likely time in ${precision ?? 'ms'} since 1970. Set the option "precision" to ${fitting ?? 'its unit, or write it as a date'}.`,
+      fitting && 'precision',
     );
   }
 
@@ -102,7 +122,18 @@ export function readTime(
   );
   const clock = CLOCK.exec(spelt);
   const [date, other] = readingsOf(spelt.replace(CLOCK, ' '), date_order);
-  if (other) return refuse(`may be ${date} or ${other}. Set the option "date_order" to dmy, mdy or ymd.`);
-  const time = clock ? isoClock(clock.groups!) : '00:00';
-  return date && time ? exact(`${date}T${time}`) : unreadable();
+  if (other)
+    return refuse(
+      `may be ${date} or ${other}. Set the option "date_order" to dmy, mdy or ymd.`,
+      'date_order',
+    );
+  if (!date) return unreadable();
+  if (!clock) return fromIso(date);
+  const time = isoClock(clock.groups!);
+  return time ? fromIso(`${date}T${time}`) : unreadable();
+}
+
+/** The epoch milliseconds of `readExactTime`. */
+export function readTime(value: unknown, field: string, calendar: Calendar, options?: InputOptions): number {
+  return readExactTime(value, field, calendar, options).time;
 }

@@ -2,6 +2,8 @@ import { defineAgenda, durationMs } from '../../core/index.js';
 import { DataLogger } from './agenda.js';
 import { decodePayload } from './chunks/payload.js';
 import { expire } from './expiry.js';
+import { CSV, DOWNLOAD_CSV } from './files/csv.js';
+import { NDJSON } from './files/ndjson.js';
 import { LINE_PROTOCOL } from './line-protocol/format.js';
 import { WRITE } from './line-protocol/route.js';
 import { merge } from './merge.js';
@@ -31,6 +33,6 @@ export default defineAgenda({
     await expire(space, isStopping);
     return merge(space, isStopping);
   },
-  routes: [ROLL_UP, LIST_SERIES, LATEST, LIST_SAMPLES, DELETE_SAMPLES, WRITE],
-  formats: { lp: LINE_PROTOCOL },
+  routes: [ROLL_UP, LIST_SERIES, LATEST, LIST_SAMPLES, DELETE_SAMPLES, WRITE, DOWNLOAD_CSV],
+  formats: { csv: CSV, ndjson: NDJSON, lp: LINE_PROTOCOL },
 });
