@@ -43,7 +43,7 @@ export async function testAgenda(
   let time = 0;
   const config = {
     data_dir,
-    plugins: { relay: false, websocket: false, 'http-api': false },
+    plugins: { relay: false, websocket: false, 'http-api': false, publishers: false },
     streams: { [STREAM]: { agenda: plugin.agendas?.[0]?.name ?? plugin.name, ...stream } },
   };
   const server = await createServer(config, { plugins: [plugin], clock: () => time }).catch((error) => {

@@ -35,12 +35,20 @@ function configured(name: string, description: string): Command {
     .option('-d, --data-dir <folder>', 'the data folder, in place of the one in the config');
 }
 
-/** A command that moves a file through a server. */
+/** A command that works through a server. */
 function connected(name: string, description: string): Command {
   return configured(name, description)
     .option('--url <address>', 'the server (default: the one on the data folder, started if need be)')
-    .option('--token <token>', 'its admin token; or set TMD_ADMIN_TOKEN')
-    .option('--option <name=value>', 'any option of the format; may be repeated', addOption);
+    .option('--token <token>', 'its admin token; or set TMD_ADMIN_TOKEN');
+}
+
+/** One that moves a file. */
+function moving(name: string, description: string): Command {
+  return connected(name, description).option(
+    '--option <name=value>',
+    'any option of the format; may be repeated',
+    addOption,
+  );
 }
 
 /** The flags of `tmd import` that are the server's options, with `_` for `-`. */
@@ -94,10 +102,7 @@ configured('token', 'print a JWT for a user, signed with the secret in the confi
   .action(async (ucwid, flags) => (await import('./token.js')).token(ucwid, flags));
 
 const readerOptions = Object.entries(READER_FLAGS).map(([flag, about]) => new Option(flag, about));
-const importCommand = connected(
-  'import',
-  'add the rows of a file to a stream; exits with 1 if any is rejected',
-)
+const importCommand = moving('import', 'add the rows of a file to a stream; exits with 1 if any is rejected')
   .argument('<stream>', 'the name of the stream')
   .argument('<file>', 'the file, which may be gzipped; - is standard input')
   .action(async (stream, file, flags) => {
@@ -110,7 +115,7 @@ const importCommand = connected(
   });
 for (const option of readerOptions) importCommand.addOption(option);
 
-connected('export', "write a stream's entries or samples to a file")
+moving('export', "write a stream's entries or samples to a file")
   .argument('<stream>', 'the name of the stream')
   .option('-o, --output <file>', 'the file, gzipped if it ends in .gz (default: standard output)')
   .option('--format <name>', "ndjson, csv or an agenda's own (default: by the extension, else ndjson)")
@@ -118,6 +123,13 @@ connected('export', "write a stream's entries or samples to a file")
   .option('--to <time>', 'the end, which is not included')
   .option('--state <state>', 'for entries: published, proposed or all (default: all)')
   .action(async (stream, flags) => (await import('./export.js')).exportFile(stream, flags));
+
+connected('reindex', 'fill indexes anew from the store, and wait until they are up to date')
+  .argument('[publisher...]', 'their names (default: the only one)')
+  .option('--stream <name>', 'only this stream')
+  .action(async (names, flags) => {
+    if (!(await (await import('./reindex.js')).reindex(names, flags))) process.exitCode = EXIT_FAILED;
+  });
 
 try {
   await program.parseAsync();

@@ -1,6 +1,6 @@
 import type { FeedChange } from '../access.js';
 import type { Access, Fields, Identity } from '../model.js';
-import type { Arguments, Operation, Result } from './operations.js';
+import type { Arguments, Offers, Operation, Result } from './operations.js';
 
 export interface Call<Op extends Operation = Operation> {
   op: Op;
@@ -42,7 +42,10 @@ export interface Bus {
    * Rejects with a `TmdError`.
    */
   call<Op extends Operation>(call: Call<Op>): Promise<Result<Op>>;
-  /** Runs an operation on every storage. */
+  /**
+   * Runs an operation on every storage, or one of the `Offers` in every process that offers it. Where index
+   * processes offer `search`, they alone are asked, since they cover every stream.
+   */
   gather<Op extends Operation>(call: Omit<Call<Op>, 'stream'>): Promise<Result<Op>[]>;
   /** The streams and topics of all storage together. */
   catalog(): Catalog;
@@ -51,6 +54,10 @@ export interface Bus {
 
   /** Storage answers calls with `handle`. */
   serve(handle: (call: Call) => Promise<unknown>): void;
+  offer<Op extends keyof Offers>(
+    op: Op,
+    handle: (call: Omit<Call<Op>, 'stream'>) => Promise<Result<Op>>,
+  ): void;
   /** Storage tells the relays. Changes go out only after they are synced. */
   emit(event: BusEvent): void;
 }

@@ -16,6 +16,7 @@ import type {
   StreamInfo,
 } from '../model.js';
 import type { RouteDescription } from './agenda.js';
+import type { IndexItem, IndexPage, PublisherStatus, SearchQuery, SearchResult } from './publisher.js';
 
 /** A request on a data topic, as the relay hands it to storage. It holds no credentials. */
 export interface DataRequest {
@@ -115,10 +116,32 @@ export interface Operations {
   /** An HTTP request for one of the agenda's own routes. */
   route: [{ method: string; path: string[]; query: Fields; body?: Body }, { json: unknown } | Download];
   list_routes: [Nothing, { routes: (RouteDescription & { agenda: string })[] }];
+  /** For publishers: the changes behind `since`, or without it just the head. */
+  index_changes: [
+    { since?: number; epoch?: string; limit?: number; full: boolean; content: 'none' | 'entries' | 'all' },
+    IndexPage,
+  ];
+  /** For publishers: the published entries in a range, or the one with an id. */
+  index_entries: [
+    { from?: number; to?: number; cursor?: string; id?: string; full: boolean },
+    { items: IndexItem<string>[]; more: boolean },
+  ];
+  index_month: [{ month: string }, { document: unknown }];
   import: [ImportOptions & { body: Body }, ImportReport];
   export: [ExportOptions, Download];
 }
 
-export type Operation = keyof Operations;
-export type Arguments<Op extends Operation> = Operations[Op][0];
-export type Result<Op extends Operation> = Operations[Op][1];
+/** What other plugins offer on the bus. They check the caller's rights as storage does. */
+export interface Offers {
+  search: [SearchQuery, SearchResult];
+  publishers: [
+    { name?: string; action?: 'reindex' | 'retry' | 'discard'; stream?: string },
+    { publishers: PublisherStatus[] },
+  ];
+}
+
+export const OFFERED: readonly string[] = ['search', 'publishers'] satisfies (keyof Offers)[];
+
+export type Operation = keyof Operations | keyof Offers;
+export type Arguments<Op extends Operation> = (Operations & Offers)[Op][0];
+export type Result<Op extends Operation> = (Operations & Offers)[Op][1];

@@ -3,7 +3,9 @@ import type { Fields } from '../model.js';
 import type { StreamContext } from './agenda.js';
 import type { Bus } from './bus.js';
 import type { Filter } from './filter.js';
+import type { Metrics } from './metrics.js';
 import type { TimeElementClass } from './months.js';
+import type { Publisher } from './publisher.js';
 import type { Relay } from './relay.js';
 import type { Session } from './session.js';
 import type { Store } from './store.js';
@@ -28,9 +30,11 @@ export interface Services {
   months: TimeElementClass;
   storage: Storage;
   filter: Filter;
+  publisher: Publisher;
+  metrics: Metrics;
   /** A plugin's own HTTP routes, as OpenAPI path items by path, for `/openapi.json`. */
   openapi: { paths: Record<string, Fields> };
 }
 
 /** Services that any number of plugins may provide. Every other service has one provider. */
-export const SHARED_SERVICES: readonly string[] = ['filter', 'openapi'];
+export const SHARED_SERVICES: readonly string[] = ['filter', 'publisher', 'openapi'];

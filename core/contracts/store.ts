@@ -22,6 +22,8 @@ export interface LoggedChange extends Change {
   topic: string;
   /** The entry's state before the change. */
   was: EntryState | null;
+  /** The entry's start before the change, if that was another. The store notes it from `previous`. */
+  moved_from?: number;
   /** What an agenda has logged in place of bulky data. */
   payload?: Uint8Array;
 }

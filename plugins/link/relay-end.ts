@@ -6,6 +6,7 @@ import {
   type BusEvent,
   type Call,
   type Catalog,
+  OFFERED,
   type Operation,
   type PluginContext,
   type Refusal,
@@ -64,6 +65,7 @@ export class RelayEnd implements Bus, LinkRoutes, VisitorHost {
 
   /** Part of an answer must not pass for the whole, so this takes every storage. */
   async gather<Op extends Operation>(call: Omit<Call<Op>, 'stream'>): Promise<Result<Op>[]> {
+    if (OFFERED.includes(call.op)) return [];
     if (!this.directory.isWhole) throw new TmdError('UNAVAILABLE', 'Storage is away. Try again shortly.');
     const everywhere = { ...call, stream: '' };
     return Promise.all(
@@ -73,6 +75,10 @@ export class RelayEnd implements Bus, LinkRoutes, VisitorHost {
 
   catalog(): Catalog {
     return this.directory.catalog;
+  }
+
+  offer(): void {
+    throw new StartError('Indexes run only with the preset "all-in-one".');
   }
 
   listen(listener: (event: BusEvent) => void): void {

@@ -1,9 +1,8 @@
-import { createHash, timingSafeEqual } from 'node:crypto';
 import { type IncomingMessage, ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
 import type { FastifyInstance, FastifyRequest } from 'fastify';
 import { type WebSocket, WebSocketServer } from 'ws';
-import { credentialsOf, type PluginContext, TmdError } from '../../core/index.js';
+import { credentialsOf, type PluginContext, isSameSecret, TmdError } from '../../core/index.js';
 import type { LinkConfig } from './config.js';
 import { LINK_PATH, MAX_FRAME_BYTES } from './protocol.js';
 
@@ -16,8 +15,7 @@ export interface LinkRoutes {
 }
 
 function requireToken(request: FastifyRequest, wanted: string, name: string): void {
-  const digest = (text: string): Buffer => createHash('sha256').update(text).digest();
-  if (timingSafeEqual(digest(credentialsOf(request).token ?? ''), digest(wanted))) return;
+  if (isSameSecret(credentialsOf(request).token ?? '', wanted)) return;
   throw new TmdError('UNAUTHORIZED', `This takes the ${name}, as "Authorization: Bearer <token>".`);
 }
 

@@ -79,6 +79,10 @@ export class StorageEnd implements Bus {
     return this.#catalog;
   }
 
+  offer(): void {
+    throw new StartError('Indexes run only with the preset "all-in-one".');
+  }
+
   listen(listener: (event: BusEvent) => void): void {
     this.#listeners.push(listener);
   }

@@ -98,6 +98,7 @@ export class Connection implements Peer {
     const { socket, framing } = this.wire;
     if (!output || !this.wire.isOpen()) return;
     if (socket.writableLength > this.host.config.max_unsent_bytes) {
+      this.host.outbox.slowReaders++;
       return this.close(CLOSE_CODES.slow_reader, 'You read too slowly. Reconnect and resume.');
     }
     if (output.length === 1 && typeof output[0] !== 'string') return void socket.write(output[0]);

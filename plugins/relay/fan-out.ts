@@ -72,7 +72,9 @@ export class FanOut {
       this.outbox.endRun();
       for (const { who, connection } of channel.members) {
         const text = isInsider(who, change.entry) ? inner : outer;
-        if (text) connection.send(text);
+        if (!text) continue;
+        connection.send(text);
+        this.outbox.deliveries++;
       }
     }
   }

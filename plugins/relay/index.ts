@@ -8,7 +8,7 @@ export default definePlugin({
   schema: SCHEMA,
   classKeys: ['class'],
   provides: ['relay'],
-  needs: ['session', 'kv', 'bus?', 'storage?'],
+  needs: ['session', 'kv', 'bus?', 'storage?', 'metrics?'],
   check({ topics }) {
     const renamed: Record<string, string | undefined> = topics;
     const defaults = Object.keys(SCHEMA.properties.topics.properties);

@@ -10,6 +10,7 @@ import {
   type Grant,
   type Identity,
   type MaybePromise,
+  type Metrics,
   type Peer,
   type PluginContext,
   type Relay,
@@ -61,6 +62,7 @@ export class Machine implements Relay, ConnectionHost {
   readonly #spend: (allowance: Allowance) => void;
   readonly #timers: NodeJS.Timeout[] = [];
   #accepted = 0;
+  #received = 0;
   #stopping = false;
 
   constructor(
@@ -83,6 +85,7 @@ export class Machine implements Relay, ConnectionHost {
   start(): void {
     this.rules.adopt(this.bus?.catalog());
     this.bus?.listen((event) => this.#hear(event));
+    for (const metrics of this.context.all('metrics')) this.#measure(metrics);
     this.#timers.push(
       setInterval(() => this.#recheckExpired(), EXPIRY_INTERVAL_MS).unref(),
       setInterval(() => this.#heartbeat(), durationMs(this.config.heartbeat)).unref(),
@@ -122,6 +125,7 @@ export class Machine implements Relay, ConnectionHost {
   }
 
   admitMessage(allowance: Allowance): void {
+    this.#received++;
     if (this.#stopping) throw new TmdError('UNAVAILABLE', 'The server is stopping.');
     this.#spend(allowance);
   }
@@ -230,6 +234,32 @@ export class Machine implements Relay, ConnectionHost {
         // A feed that cannot be read now is read again at the next resync.
         for (const feed of hub.feeds.values()) feed.sync().catch(() => {});
     }
+  }
+
+  #measure(metrics: Metrics): void {
+    const sum = (read: (connection: Connection) => number) => (): number =>
+      [...this.#connections].reduce((total, connection) => total + read(connection), 0);
+    metrics.gauge({ name: 'connections', help: 'Open client connections.' }, () => this.#connections.size);
+    metrics.gauge(
+      { name: 'subscriptions', help: 'Their subscriptions.' },
+      sum(({ subscriptions }) => subscriptions.size),
+    );
+    metrics.gauge(
+      { name: 'unsent_bytes', help: 'What they have yet to read.' },
+      sum(({ wire }) => wire.socket.writableLength),
+    );
+    metrics.counter(
+      { name: 'messages_received_total', help: 'Messages and API requests from clients.' },
+      () => this.#received,
+    );
+    metrics.counter(
+      { name: 'deliveries_total', help: 'Messages sent live to subscribers.' },
+      () => this.outbox.deliveries,
+    );
+    metrics.counter(
+      { name: 'slow_readers_total', help: 'Connections closed for reading too slowly.' },
+      () => this.outbox.slowReaders,
+    );
   }
 
   #heartbeat(): void {

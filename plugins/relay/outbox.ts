@@ -9,6 +9,9 @@ import type { Connection } from './connection.js';
  * share, so the work for each member is per run and not per message.
  */
 export class Outbox {
+  /** Totals, for metrics. */
+  deliveries = 0;
+  slowReaders = 0;
   #channel: Channel | undefined;
   #run: string[] = [];
   #owed: Connection[] = [];
@@ -30,6 +33,7 @@ export class Outbox {
     const run = this.#run;
     this.#channel = undefined;
     this.#run = [];
+    this.deliveries += run.length * channel.members.size;
     const framed = new Map<Framing, Buffer>();
     for (const { connection } of channel.members) {
       const { framing } = connection.wire;

@@ -1,5 +1,12 @@
-import { createHash, createHmac, randomBytes, timingSafeEqual } from 'node:crypto';
-import { durationMs, type Grant, type Identity, keptSecret, TmdError } from '../../core/index.js';
+import { createHmac, randomBytes } from 'node:crypto';
+import {
+  durationMs,
+  type Grant,
+  type Identity,
+  keptSecret,
+  isSameSecret,
+  TmdError,
+} from '../../core/index.js';
 import type { Context } from './config.js';
 
 const ADMIN_UCWID = 'admin';
@@ -7,18 +14,14 @@ const GUEST_UCWID_PREFIX = 'guest:';
 const GUEST_TOKEN_PREFIX = 'tmd-guest.';
 const GUEST_KEY_FILE = 'guest-key';
 
-function digest(text: string): Buffer {
-  return createHash('sha256').update(text).digest();
-}
-
 /** The tokens that the server judges itself, in every mode: the admin's and the guests'. */
 export class OwnTokens {
-  readonly #adminDigest: Buffer;
+  readonly #adminToken: string;
   readonly #guestKey: string;
 
   constructor(private readonly context: Context) {
     const { config, settings } = context;
-    this.#adminDigest = digest(settings.admin_token);
+    this.#adminToken = settings.admin_token;
     this.#guestKey = config.guest_secret ?? keptSecret(settings.data_dir, GUEST_KEY_FILE);
   }
 
@@ -30,7 +33,7 @@ export class OwnTokens {
   identify(token: string, ucwid: string | undefined): Grant {
     if (this.#isAdmin(token)) return { ucwid: ucwid ?? ADMIN_UCWID, role: 'admin' };
     const [, id = '', until = ''] = token.split('.');
-    if (!timingSafeEqual(digest(token), digest(this.#guestToken(id, until))))
+    if (!isSameSecret(token, this.#guestToken(id, until)))
       throw new TmdError('UNAUTHORIZED', 'The guest token is not valid. Ask for a new one.');
     if (Number(until) <= this.context.clock())
       throw new TmdError('UNAUTHORIZED', 'The guest token has expired. Ask for a new one.');
@@ -54,7 +57,7 @@ export class OwnTokens {
   }
 
   #isAdmin(token: string): boolean {
-    return timingSafeEqual(digest(token), this.#adminDigest);
+    return isSameSecret(token, this.#adminToken);
   }
 
   #guestToken(id: string, until: string): string {

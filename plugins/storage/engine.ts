@@ -47,6 +47,16 @@ export class Engine {
     const { config, clock, log, agendas, settings } = context;
     const store = (this.store = context.use('store'));
     this.bus = context.use('bus');
+    const [metrics] = context.all('metrics');
+    let changes = 0;
+    const timeCommit = metrics?.timer({
+      name: 'commit_seconds',
+      help: 'How long a commit takes, with its sync.',
+    });
+    metrics?.counter({ name: 'changes_total', help: 'Committed changes.' }, () => changes);
+    metrics?.gauge({ name: 'waiting_requests', help: "Requests that wait for their streams' writers." }, () =>
+      [...this.streams.stored()].reduce((sum, { writer }) => sum + writer.waiting, 0),
+    );
     this.streams = new Streams({
       store,
       config,
@@ -54,7 +64,11 @@ export class Engine {
       log,
       agendas,
       configured: settings.streams,
-      committed: (stream, commit) => this.#committed(stream, commit),
+      committed: (stream, commit, seconds) => {
+        timeCommit?.(seconds);
+        changes += commit.changes.length;
+        this.#committed(stream, commit);
+      },
       surfaced: () => this.bus.emit({ type: 'resync' }),
       redefined: () => this.#announceCatalog(),
     });
@@ -93,7 +107,7 @@ export class Engine {
       if (!this.#serving) throw new TmdError('UNAVAILABLE', 'Storage is shutting down.');
       if (!Object.hasOwn(OPERATIONS, call.op))
         throw new TmdError('NOT_FOUND', `Storage has no operation "${call.op}".`);
-      return await OPERATIONS[call.op](this, call as never);
+      return await OPERATIONS[call.op as keyof typeof OPERATIONS](this, call as never);
     } catch (error) {
       throw TmdError.from(error, this.context.log);
     }

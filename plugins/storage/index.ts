@@ -8,7 +8,7 @@ export default definePlugin({
   schema: SCHEMA,
   classKeys: ['class', 'time_element'],
   provides: ['storage'],
-  needs: ['store', 'bus', 'months', 'filter?'],
+  needs: ['store', 'bus', 'months', 'filter?', 'metrics?'],
   async setup(context) {
     const Endpoint = await context.loadClass('class', context.config.class, TimeManagedDataEndpoint);
     const endpoint = new Endpoint({ ...context.config, context });

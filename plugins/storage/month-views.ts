@@ -6,6 +6,7 @@ import {
   type MonthView,
   SafeStorageAgendaInterface,
   type Slot,
+  TmdError,
 } from '../../core/index.js';
 import type { Engine } from './engine.js';
 import type { Stream } from './stream.js';
@@ -14,12 +15,18 @@ import type { Stream } from './stream.js';
 const OPEN_ENDED_MONTHS = 12;
 const MAX_MONTHS_OF_A_SLOT = 1200;
 
-function monthIndex(date: string): number {
+export function monthIndex(date: string): number {
   return Number(date.slice(0, 4)) * 12 + Number(date.slice(5, 7)) - 1;
 }
 
-function monthName(index: number): string {
+export function monthName(index: number): string {
   return `${Math.floor(index / 12)}-${String((index % 12) + 1).padStart(2, '0')}`;
+}
+
+/** The start of a month that is given as `2027-03`. */
+export function readMonth({ context }: Stream, month: string): number {
+  if (!/^\d{4}-(?:0[1-9]|1[0-2])$/.test(month)) throw new TmdError('INVALID', 'Write a month as 2027-03.');
+  return context.calendar.parse(month, 'month');
 }
 
 /** Months with their counts. The counts are kept by day at each commit, so no entry is read. */

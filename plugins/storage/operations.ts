@@ -2,20 +2,21 @@ import {
   type Call,
   DATA_EVENT_CHANGE_TOPIC,
   hasRole,
-  type Operation,
+  type Operations,
   requireRole,
   type Result,
-  TmdError,
 } from '../../core/index.js';
 import { describeRoutes, runRoute } from './agenda-routes.js';
 import type { Engine } from './engine.js';
+import { indexChanges, indexEntries, indexMonth } from './index-feed.js';
+import { readMonth } from './month-views.js';
 import { Plans } from './plans.js';
 import { describeStream, requireReader } from './reads.js';
 import { listRefusals } from './refusals.js';
 import { exportEntries } from './transfer/export.js';
 import { importEntries } from './transfer/import.js';
 
-type Handlers = { [Op in Operation]: (engine: Engine, call: Call<Op>) => Promise<Result<Op>> };
+type Handlers = { [Op in keyof Operations]: (engine: Engine, call: Call<Op>) => Promise<Result<Op>> };
 
 /** What storage does for each call from the bus. */
 export const OPERATIONS: Handlers = {
@@ -26,6 +27,9 @@ export const OPERATIONS: Handlers = {
   list_changes: ({ reads, streams }, { who, stream, args }) => reads.changes(who, streams.get(stream), args),
   import: importEntries,
   export: exportEntries,
+  index_changes: indexChanges,
+  index_entries: indexEntries,
+  index_month: indexMonth,
   route: runRoute,
   list_routes: async (engine) => ({ routes: describeRoutes(engine) }),
 
@@ -64,9 +68,7 @@ export const OPERATIONS: Handlers = {
   async get_month({ streams, months, endpoint }, { who, stream: name, args }) {
     const stream = streams.get(name);
     requireReader(who, stream);
-    if (!/^\d{4}-(?:0[1-9]|1[0-2])$/.test(args.month))
-      throw new TmdError('INVALID', 'Write a month as 2027-03.');
-    const start_time = stream.context.calendar.parse(args.month, 'month');
+    const start_time = readMonth(stream, args.month);
     return months.fill(
       stream,
       endpoint.time_element.get_month_of_request({ stream: stream.context, start_time }),

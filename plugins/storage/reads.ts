@@ -10,6 +10,7 @@ import {
   type Identity,
   isInsider,
   isName,
+  type LoggedChange,
   type Outcome,
   type RangeQuery,
   requireRole,
@@ -22,7 +23,7 @@ import type { Stream } from './stream.js';
 const DEFAULT_LIMIT = 100;
 const FEED_LIMIT = 1000;
 /** The store bounds a page's bytes, but payloads grow when they are expanded. */
-const EXPANDED_LENGTH = 1 << 20;
+export const EXPANDED_LENGTH = 1 << 20;
 
 export function requireReader(who: Identity, stream: Stream): void {
   requireRole(who, stream.context.access.read, `read "${stream.name}"`);
@@ -57,7 +58,7 @@ export function readRange(
   return range;
 }
 
-function readCursor(cursor: string): RangeQuery['after'] {
+export function readCursor(cursor: string): RangeQuery['after'] {
   const match = /^(-?\d{1,15})_(\d{1,15})$/.exec(cursor);
   if (!match) throw new TmdError('INVALID', 'cursor: must be the "next" of an earlier page.');
   return [Number(match[1]), Number(match[2])];
@@ -113,13 +114,13 @@ export class Reads {
   }
 
   /** Every change behind `since`, or `HISTORY_GONE`. Without `since`, whatever is kept behind `floor`. */
-  async #page(
+  async log(
     stream: Stream,
     since: number | undefined,
     known: string | undefined,
     limit: number,
     floor = 0,
-  ): Promise<FeedPage> {
+  ): Promise<{ items: LoggedChange[]; seq: number; epoch: string }> {
     const { seq, epoch } = stream;
     const gone = (why: string): TmdError =>
       new TmdError(
@@ -135,10 +136,16 @@ export class Reads {
     if (since !== undefined && since < seq && items[0]?.seq !== since + 1) {
       throw gone(`The change log no longer reaches back to ${since}.`);
     }
+    // The store may be a moment ahead of the writer, which has yet to announce those changes.
+    return { items: items.filter((change) => change.seq <= seq), seq, epoch };
+  }
+
+  async #page(...query: Parameters<Reads['log']>): Promise<FeedPage> {
+    const [stream] = query;
+    const { items, seq, epoch } = await this.log(...query);
     const changes: FeedChange[] = [];
     let expanded = 0;
-    // The store may be a moment ahead of the writer, which has yet to announce those changes.
-    for (const item of items.filter((change) => change.seq <= seq)) {
+    for (const item of items) {
       changes.push(stream.toFeed(item));
       if (item.payload && (expanded += JSON.stringify(changes.at(-1)).length) > EXPANDED_LENGTH) break;
     }

@@ -11,7 +11,7 @@ const BATCH_MS = 20;
 export interface WriterHost extends Pick<PluginContext<StorageConfig>, 'config' | 'clock' | 'log'> {
   store: Store;
   /** Called once a commit is synced, before its requests are answered. */
-  committed(stream: Stream, commit: Commit): void;
+  committed(stream: Stream, commit: Commit, seconds: number): void;
   /** Called when a commit that was reported as failed turns out to have taken effect. */
   surfaced(): void;
   /** Called when a stream's writer runs out of work, and knows where the stream stands. */
@@ -52,6 +52,10 @@ export class Writer {
   /** Resolves when the queue is empty. Undefined if it is empty now. */
   get busy(): Promise<void> | undefined {
     return this.#draining;
+  }
+
+  get waiting(): number {
+    return this.#queue.length;
   }
 
   /** Settles only after the commit, because even a refusal may rest on a request that shares it. */
@@ -140,10 +144,11 @@ export class Writer {
     const { host, stream } = this;
     const commit = batch.toCommit();
     if (!commit) return;
+    const began = performance.now();
     await host.store.commit(commit);
     stream.seq += commit.changes.length;
     if (commit.meta) stream.meta = commit.meta as Stream['meta'];
-    host.committed(stream, commit);
+    host.committed(stream, commit, (performance.now() - began) / 1000);
   }
 
   async #reload(): Promise<void> {

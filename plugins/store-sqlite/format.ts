@@ -22,7 +22,8 @@ export const MIGRATIONS = [
   -- position is stream << 40 | seq. previous chains an entry's changes, so that erasing needs no index.
   CREATE TABLE changes (
     position INTEGER PRIMARY KEY, op TEXT NOT NULL, topic TEXT NOT NULL, was TEXT, erased INTEGER NOT NULL,
-    previous INTEGER, request TEXT, time INTEGER NOT NULL, entry TEXT NOT NULL, detail TEXT, payload BLOB
+    previous INTEGER, request TEXT, time INTEGER NOT NULL, entry TEXT NOT NULL, detail TEXT, payload BLOB,
+    moved_from INTEGER
   );
   CREATE UNIQUE INDEX changes_by_request ON changes (request) WHERE request IS NOT NULL;
 

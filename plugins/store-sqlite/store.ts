@@ -17,7 +17,7 @@ const PAGE_BYTES = 1 << 20;
 
 const STREAM = '(SELECT id FROM streams WHERE name = :stream)';
 const ENTRY_COLUMNS = 'entry, arrival, seq';
-const CHANGE_COLUMNS = `entry, position & ${LAST_SEQ}, op, topic, was, erased, detail, payload`;
+const CHANGE_COLUMNS = `entry, position & ${LAST_SEQ}, op, topic, was, erased, detail, payload, moved_from`;
 const STATE_TESTS = { published: 'proposer IS NULL', proposed: 'proposer IS NOT NULL', all: '1' };
 
 type EntryRow = [entry: string, arrival: number, seq: number];
@@ -30,6 +30,7 @@ type LogRow = [
   number,
   string | null,
   Uint8Array | null,
+  number | null,
   ...request: string[],
 ];
 type HeadRow = [name: string, epoch: string, seq: number, meta: string | null];
@@ -38,7 +39,7 @@ function toEntry([entry, arrival, seq]: EntryRow): StoredEntry {
   return { entry: JSON.parse(entry), arrival, seq };
 }
 
-function toChange([entry, seq, op, topic, was, erased, detail, payload]: LogRow): LoggedChange {
+function toChange([entry, seq, op, topic, was, erased, detail, payload, moved_from]: LogRow): LoggedChange {
   return {
     seq,
     op,
@@ -48,6 +49,7 @@ function toChange([entry, seq, op, topic, was, erased, detail, payload]: LogRow)
     ...(erased ? { erased: true } : {}),
     ...(detail && { detail: JSON.parse(detail) }),
     ...(payload && { payload }),
+    ...(moved_from !== null && { moved_from }),
   };
 }
 
@@ -126,7 +128,7 @@ export class SqliteStore implements Store {
     const sql = `SELECT ${CHANGE_COLUMNS}, wanted.value FROM json_each(:keys) AS wanted CROSS JOIN changes
       WHERE request = ${STREAM} || ' ' || wanted.value`;
     const rows = this.#query<LogRow>(sql).all({ stream, keys: JSON.stringify(keys) });
-    return new Map(rows.map((row) => [row[8]!, toChange(row)]));
+    return new Map(rows.map((row) => [row[9]!, toChange(row)]));
   }
 
   async counts(stream: string, from: string, to: string): Promise<{ date: string; count: number }[]> {

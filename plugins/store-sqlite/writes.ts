@@ -34,7 +34,7 @@ export function prepareWrites(db: Database): Writes {
   const unname = db.prepare('UPDATE streams SET name = NULL, meta = NULL WHERE name = ?');
   const addEntry = db.prepare('INSERT INTO entries VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)');
   const removeEntry = db.prepare('DELETE FROM entries WHERE stream = ? AND start_time = ? AND arrival = ?');
-  const addChange = db.prepare(`INSERT INTO changes VALUES (${at}, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)`);
+  const addChange = db.prepare(`INSERT INTO changes VALUES (${at}, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)`);
   const erase = db
     .prepare<[number, number], number | null>(
       `UPDATE changes SET erased = 1, detail = NULL, entry = json_set(entry, '$.data', json('{}')) WHERE position = ${at} RETURNING previous`,
@@ -85,6 +85,7 @@ export function prepareWrites(db: Database): Writes {
         earlier = erase.get(stream, earlier) ?? undefined;
     }
     const key = request && `${stream} ${request}`;
+    const movedFrom = previous && entry && previous[0] !== entry[0] ? previous[0] : null;
     addChange.run(
       stream,
       seq,
@@ -98,6 +99,7 @@ export function prepareWrites(db: Database): Writes {
       json,
       detail,
       payload,
+      movedFrom,
     );
   }
 

@@ -8,6 +8,7 @@ import t from 'tap';
 import { ERROR_STATUS } from '../../dist/core/errors.js';
 import { resolveConfig } from '../../dist/core/config/resolve.js';
 import { generatedFiles } from '../../docs/generate.js';
+import { until } from '../helpers/process.js';
 import { ADMIN, startServer, tempFolder } from '../helpers/server.js';
 
 const ROOT = fileURLToPath(new URL('../..', import.meta.url));
@@ -104,6 +105,15 @@ t.test('the JSON Schema for editors takes the example config, and finds a misspe
   );
   t.notOk(validate({ plugins: { relay: { heartbeet: '1s' } } }));
   t.notOk(validate({ streams: { a: { agenda: 'chat-log', options: { max_lenght: 1 } } } }));
+});
+
+t.test('the example publisher writes what is published', async (t) => {
+  const baseDir = project();
+  writeFileSync(join(baseDir, 'audit-trail.js'), blocks('docs/indexes.md', 'js')[0]);
+  const tmd = await startServer(t, { plugins: { './audit-trail.js': {} } }, { baseDir });
+  for (const stream of ['moderated', 'lobby']) await tmd.add(stream, { text: 'x', _tracking: stream });
+  const trail = join(baseDir, 'audit.log');
+  t.equal(await until(() => existsSync(trail) && readFileSync(trail, 'utf8')), 'lobby 1 published lobby\n');
 });
 
 t.test('the example filter holds links', async (t) => {

@@ -22,6 +22,8 @@ async function open(t, data_dir = tempFolder()) {
       websocket: false,
       'http-api': false,
       keyv: false,
+      publishers: false,
+      'index-api': false,
       session: false,
     },
   };

@@ -15,6 +15,31 @@ const preloaded = { client_key: client.pem.key, client_cert: client.pem.cert, se
 // The client reports each connection, and each attempt to parse a message that is not whole yet.
 console.log = console.error = () => {};
 
+t.test('message-relay-services manages slots as a TCP admin client', async (t) => {
+  const tmd = await startServer(t, { plugins: { tcp: { port } } });
+  const admin = new services.MessageRelayer({ address: '127.0.0.1', port });
+  await once(admin, 'client-ready');
+  const slot = (label) => ({
+    label,
+    start_time: Date.parse('2027-03-01T09:00Z'),
+    end_time: Date.parse('2027-03-06'),
+    daily_duration: 3_600_000,
+  });
+  const signed = (...time_slots) => ({ session: tmd.server.adminToken, time_slots });
+  t.match(await admin.set_on_path({ time_slots: [slot('a')] }, 'lobby'), { error: { code: 'UNAUTHORIZED' } });
+  t.match(await admin.set_on_path(signed(slot('a')), 'lobby'), {
+    status: 'OK',
+    slots: [{ to: '2027-03-05', closes: '10:00' }],
+  });
+  t.match(await admin.publish('publish-calendar', 'lobby', signed(slot('b}{'))), { state: 'OK' });
+  await admin.del_on_path(signed('a'), 'lobby');
+  t.same(
+    (await admin.get_on_path({}, 'lobby')).slots.map(({ label }) => label),
+    ['b}{'],
+  );
+  admin.closeAll();
+});
+
 for (const [name, conf] of [
   ['TCP', { address: '127.0.0.1', port }],
   ['TLS', { address: '127.0.0.1', port: tlsPort, tls: { preloaded } }],

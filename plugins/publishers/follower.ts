@@ -1,0 +1,256 @@
+import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
+import type { Keyv } from 'keyv';
+import {
+  type Bus,
+  type BusEvent,
+  durationMs,
+  type PluginContext,
+  type Publisher,
+  type PublisherStatus,
+  TmdError,
+} from '../../core/index.js';
+import type { RunnerConfig } from './config.js';
+import { Delivery, reasonOf } from './delivery.js';
+import { type Cursor, Ledger } from './ledger.js';
+import { Progress, refill } from './progress.js';
+import { Source } from './source.js';
+
+/** Changes that come within this time of each other go out together. */
+const LINGER_MS = 25;
+/** Events can be lost, so every stream is looked at now and then. */
+const SURVEY_MS = 60_000;
+/** A stream's months may take this share of the time, so that a huge day is rewritten less often. */
+const MONTH_SHARE = 0.2;
+const STOP_MS = 2000;
+
+/** Keeps one publisher up to date. It has a loop of its own, so it can delay neither writers nor other publishers. */
+export class Follower {
+  readonly #ledger: Ledger;
+  readonly #source: Source;
+  readonly #delivery: Delivery;
+  readonly #progress: Progress;
+  readonly #stopping = new AbortController();
+  /** Streams that may have news, in the order of their turns. */
+  readonly #behind = new Set<string>();
+  /** When each stream's months may next be published. */
+  readonly #monthsAt = new Map<string, number>();
+  /** An admin's requests, which run between two steps. */
+  readonly #errands: (() => Promise<void>)[] = [];
+  /** The stream whose step is under way. */
+  #current: string | undefined;
+  #surveyAt = 0;
+  #failures = 0;
+  #error: string | undefined;
+  #wake = (): void => {};
+  #isBackingOff = false;
+  #running: Promise<void> | undefined;
+
+  constructor(
+    readonly publisher: Publisher,
+    bus: Bus,
+    kv: Keyv<unknown>,
+    private readonly context: PluginContext<RunnerConfig>,
+  ) {
+    const { signal } = this.#stopping;
+    this.#ledger = new Ledger(kv, publisher.name);
+    this.#source = new Source(bus, publisher);
+    this.#delivery = new Delivery(publisher, this.#ledger, context, signal);
+    this.#progress = new Progress(publisher, this.#source, this.#ledger, this.#delivery, signal);
+  }
+
+  load(): Promise<void> {
+    return this.#ledger.load();
+  }
+
+  /** Resolves once a new publisher has its places, if storage is there to give them. */
+  async start(): Promise<void> {
+    if (this.#running) return;
+    const surveyed = this.#survey().catch(() => {});
+    this.#running = surveyed.then(() => this.#run());
+    await surveyed;
+  }
+
+  async stop(): Promise<void> {
+    this.#stopping.abort();
+    this.#wake();
+    await Promise.race([this.#running, sleep(STOP_MS, undefined, { ref: false })]);
+  }
+
+  hear(event: BusEvent): void {
+    if (event.type === 'catalog' || event.type === 'resync') this.#surveyAt = 0;
+    else if (event.type !== 'notice' || this.publisher.month) this.#behind.add(event.stream);
+    if (event.type === 'changes' && this.#ledger.cursors.has(event.stream)) {
+      this.#progress.heads.set(event.stream, event.changes.at(-1)!.change.seq);
+    }
+    if (!this.#isBackingOff) this.#wake();
+  }
+
+  status(): PublisherStatus {
+    const { cursors, parked } = this.#ledger;
+    let lag = 0;
+    for (const [name, head] of this.#progress.heads) lag += Math.max(0, head - (cursors.get(name)?.seq ?? 0));
+    const pending = new Set([
+      ...this.#behind,
+      ...(this.#current === undefined ? [] : [this.#current]),
+      ...[...cursors].flatMap(([name, { fill, touched }]) => (fill || touched.length > 0 ? name : [])),
+    ]);
+    return { name: this.publisher.name, lag, pending_streams: pending.size, parked, error: this.#error };
+  }
+
+  /** Starts filling the target anew, from one stream or from all. */
+  reindex(only: string | undefined): Promise<void> {
+    return this.#between(async () => {
+      const streams = (await this.#source.streams()).filter(
+        ({ name }) => only === undefined || name === only,
+      );
+      for (const stream of streams) {
+        await this.#ledger.save(
+          stream.name,
+          refill(stream, 'reindex', this.#ledger.cursors.get(stream.name)),
+        );
+        this.#behind.add(stream.name);
+      }
+    });
+  }
+
+  retryParked(): Promise<void> {
+    return this.#between(() => this.#delivery.retryParked(this.#source));
+  }
+
+  discardParked(): Promise<void> {
+    return this.#between(() => this.#ledger.saveParked([]));
+  }
+
+  async #between(errand: () => Promise<void>): Promise<void> {
+    if (this.#errands.length > 0)
+      throw new TmdError(
+        'UNAVAILABLE',
+        `The publisher "${this.publisher.name}" is busy with an earlier request.`,
+      );
+    await this.start();
+    await new Promise<void>((resolve, reject) => {
+      this.#errands.push(() => errand().then(resolve, reject));
+      this.#wake();
+    });
+  }
+
+  async #run(): Promise<void> {
+    const { config, log } = this.context;
+    while (!this.#stopping.signal.aborted) {
+      await this.#errands.shift()?.();
+      try {
+        if (!(await this.#work())) await this.#rest();
+        else await nextTurn();
+      } catch (error) {
+        if (this.#stopping.signal.aborted) return;
+        if (this.#error !== reasonOf(error))
+          log.warn(
+            { publisher: this.publisher.name },
+            `publishing failed, and will be tried again: ${reasonOf(error)}`,
+          );
+        this.#error = reasonOf(error);
+        this.#isBackingOff = true;
+        await this.#pause(
+          Math.min(durationMs(config.min_backoff) * 2 ** this.#failures++, durationMs(config.max_backoff)),
+        );
+        this.#isBackingOff = false;
+      }
+    }
+  }
+
+  /** Does one piece of work, and resolves to whether there was any. A stream that fails goes to the back. */
+  async #work(): Promise<boolean> {
+    const now = performance.now();
+    if (now >= this.#surveyAt) await this.#survey();
+    const [monthsOf] = [...this.#monthsAt].find(([, at]) => at <= now) ?? [];
+    const [next] = this.#behind;
+    if (monthsOf !== undefined) await this.#publishMonths(monthsOf);
+    else if (next !== undefined) await this.#step(next);
+    else return false;
+    return true;
+  }
+
+  async #step(name: string): Promise<void> {
+    const before = this.#ledger.cursors.get(name);
+    let isBehind = true;
+    this.#behind.delete(name);
+    this.#current = name;
+    try {
+      isBehind = await this.#progress.step(name);
+    } finally {
+      this.#current = undefined;
+      if (isBehind) this.#behind.add(name);
+      const after = this.#ledger.cursors.get(name);
+      if (after !== before) this.#succeeded();
+      if (after?.touched.length && !after.fill && !this.#monthsAt.has(name)) {
+        this.#monthsAt.set(name, performance.now() + durationMs(this.context.config.month_interval));
+      }
+    }
+    // A stream with nothing left to deliver has no failure left either.
+    if (this.#behind.size === 0 && this.#monthsAt.size === 0) this.#succeeded();
+  }
+
+  async #publishMonths(name: string): Promise<void> {
+    const began = performance.now();
+    const interval = durationMs(this.context.config.month_interval);
+    this.#monthsAt.delete(name);
+    try {
+      if (!this.#ledger.cursors.get(name)?.touched.length) return;
+      await this.#progress.publishMonths(name);
+      this.#succeeded();
+    } finally {
+      const took = performance.now() - began;
+      const isLeft = this.#ledger.cursors.get(name)?.touched.length;
+      if (isLeft || took / MONTH_SHARE > interval)
+        this.#monthsAt.set(name, performance.now() + Math.max(interval, isLeft ? 0 : took / MONTH_SHARE));
+    }
+  }
+
+  #succeeded(): void {
+    this.#failures = 0;
+    this.#error = undefined;
+  }
+
+  /** Looks at which streams there are. A publisher that is new, or has a new target, gets its places here. */
+  async #survey(): Promise<void> {
+    const { publisher } = this;
+    const ledger = this.#ledger;
+    this.#surveyAt = performance.now() + SURVEY_MS;
+    const streams = await this.#source.streams().catch((error) => {
+      // The streams that are known can go on while some storage is away. Its return brings a resync.
+      if (!ledger.isNew && ledger.target === publisher.target) return undefined;
+      this.#surveyAt = 0;
+      throw error;
+    });
+    if (streams && (ledger.isNew || ledger.target !== publisher.target)) {
+      const placeIn = ({ name, epoch, seq }: (typeof streams)[number]): Cursor =>
+        publisher.backfill === false
+          ? { epoch, seq, touched: [], months: [] }
+          : refill({ epoch, seq }, 'new', ledger.cursors.get(name));
+      this.#surveyAt = 0;
+      await ledger.begin(publisher.target, new Map(streams.map((stream) => [stream.name, placeIn(stream)])));
+    }
+    for (const { name, seq } of streams ?? []) this.#progress.heads.set(name, seq);
+    for (const name of [...(streams ?? []).map((stream) => stream.name), ...ledger.cursors.keys()])
+      this.#behind.add(name);
+  }
+
+  async #rest(): Promise<void> {
+    if (this.#behind.size > 0) return;
+    await this.#pause(
+      [...this.#monthsAt.values()].reduce((a, b) => Math.min(a, b), this.#surveyAt) - performance.now(),
+    );
+    if (this.#errands.length === 0 && !this.#stopping.signal.aborted) await sleep(LINGER_MS);
+  }
+
+  #pause(ms: number): Promise<void> {
+    if (this.#stopping.signal.aborted || this.#errands.length > 0) return Promise.resolve();
+    return new Promise((resolve) => {
+      const timer = setTimeout(resolve, Math.max(0, ms));
+      this.#wake = () => {
+        clearTimeout(timer);
+        resolve();
+      };
+    });
+  }
+}

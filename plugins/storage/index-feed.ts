@@ -1,0 +1,109 @@
+import { createHash } from 'node:crypto';
+import {
+  type Call,
+  type Change,
+  type Entry,
+  type IndexPage,
+  type LoggedChange,
+  requireRole,
+  type Result,
+} from '../../core/index.js';
+import type { Engine } from './engine.js';
+import { monthIndex, monthName, readMonth } from './month-views.js';
+import { describeStream, EXPANDED_LENGTH, readCursor, readRange } from './reads.js';
+import type { Stream } from './stream.js';
+
+const PAGE = 1000;
+
+function open({ streams }: Engine, { who, stream }: Call): Stream {
+  requireRole(who, 'admin', 'feed an index');
+  return streams.get(stream);
+}
+
+/** Only what is or was published leaves. An erased change is passed over, since its entry's drop will follow. */
+function forIndex(stream: Stream, logged: LoggedChange, full: boolean): Change | undefined {
+  const { change, outside = change } = stream.toFeed(logged);
+  if (!outside || (outside.erased && outside.op !== 'dropped')) return undefined;
+  if (!full) return outside;
+  return outside.erased ? { ...outside, entry: { ...change.entry, state: 'published', data: {} } } : change;
+}
+
+function touchedBy({ context: { calendar }, kind }: Stream, { entry, moved_from }: LoggedChange): string[] {
+  const dates = [entry.start_time, moved_from ?? entry.start_time].map((time) => calendar.dayAt(time).date);
+  if (!kind.expand || entry.end_time === undefined) return dates;
+  const [first, last] = [entry.start_time, entry.end_time - 1].map((time) =>
+    monthIndex(calendar.monthAt(time).month),
+  );
+  return Array.from({ length: last! - first! + 1 }, (_, offset) => monthName(first! + offset));
+}
+
+export async function indexChanges(engine: Engine, call: Call<'index_changes'>): Promise<IndexPage> {
+  const stream = open(engine, call);
+  const { since = stream.seq, epoch, full, content, limit = PAGE } = call.args;
+  const { items: logged, seq: head } = await engine.reads.log(stream, since, epoch, limit);
+  const { options, seq, ...info } = describeStream(call.who, stream);
+  const layout = createHash('sha256')
+    .update(JSON.stringify([options, stream.context.slots]))
+    .digest('base64url');
+  const page: IndexPage = { stream: info, layout, head, items: [], reached: since, touched: [] };
+  const wantsContent = content === 'all' || (content === 'entries' && !stream.kind.expand);
+  const touched = new Set<string>();
+  let expanded = 0;
+  for (const item of logged) {
+    page.reached = item.seq;
+    for (const time of touchedBy(stream, item)) touched.add(time);
+    const change = wantsContent ? forIndex(stream, item, full) : undefined;
+    if (change)
+      page.items.push({
+        change,
+        id: item.entry.id,
+        position: item.seq,
+        isTransient: stream.kind.expand && true,
+      });
+    if (change && item.payload && (expanded += JSON.stringify(change).length) > EXPANDED_LENGTH) break;
+  }
+  return { ...page, touched: [...touched] };
+}
+
+export async function indexEntries(
+  engine: Engine,
+  call: Call<'index_entries'>,
+): Promise<Result<'index_entries'>> {
+  const stream = open(engine, call);
+  const { id, cursor, full, ...range } = call.args;
+  const after = cursor === undefined ? undefined : readCursor(cursor);
+  const { items, more } =
+    id === undefined
+      ? await engine.store.range(stream.name, {
+          ...readRange(stream, range),
+          state: 'published',
+          order: 'asc',
+          limit: PAGE,
+          after,
+        })
+      : { items: await engine.store.entries(stream.name, [id]), more: false };
+  const formOf = (entry: Entry): Entry | undefined =>
+    full ? entry : stream.entryFor({ ucwid: '', role: 'guest' }, entry);
+  return {
+    more,
+    items: items
+      .filter(({ entry }) => entry.state === 'published')
+      .map(({ entry, seq, arrival }) => ({
+        change: { seq, op: 'published', entry: formOf(entry)! },
+        id: entry.id,
+        position: `${entry.start_time}_${arrival}`,
+      })),
+  };
+}
+
+export async function indexMonth(engine: Engine, call: Call<'index_month'>): Promise<Result<'index_month'>> {
+  const stream = open(engine, call);
+  const { endpoint } = engine;
+  const publishable = await endpoint.get_publishable({
+    stream: stream.context,
+    start_time: readMonth(stream, call.args.month),
+  });
+  return {
+    document: publishable ? ((await endpoint.time_element.ws_publisher(publishable))[2] ?? null) : null,
+  };
+}
