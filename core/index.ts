@@ -50,6 +50,7 @@ export { readQuery } from './query.js';
 export { refusalOf } from './refusal.js';
 export { validate } from './schema.js';
 export { isSameSecret } from './secrets.js';
+export { shardOf, SHARDS } from './shards.js';
 export { isLoopback } from './site-guard.js';
 export { keptSecret } from './data-folder.js';
 export { openDatabase } from './sqlite.js';

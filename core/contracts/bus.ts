@@ -20,6 +20,11 @@ export interface Catalog {
   streams: StreamPolicy[];
   /** The topics that storage has handlers for. */
   topics: string[];
+  /**
+   * From a storage on a shared store: the shards that it serves now. It knows every definition, but owns only the
+   * streams in these. Where two claim a shard, the higher token is right.
+   */
+  shards?: [shard: number, token: number][];
   /** No storage has been heard from yet, so a stream that is not listed may exist all the same. */
   incomplete?: boolean;
 }

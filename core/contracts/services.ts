@@ -18,6 +18,8 @@ export interface KeyValue {
 /** The storage of this process. */
 export interface Storage {
   streams(): StreamContext[];
+  /** True in one at a time of the processes that share a store, for work that should run once. */
+  isLeader(): boolean;
 }
 
 /** The services that built-in plugins provide. Other plugins may add names of their own. */

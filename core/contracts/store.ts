@@ -45,6 +45,8 @@ export interface Commit {
   epoch: string;
   /** The `seq` that the writer believes is the last. The store refuses the commit if it is not. */
   after: number;
+  /** With `leases`: the token under which the writer has the stream. The store refuses the commit under any other. */
+  token?: number;
   /** Creates or redefines the stream. */
   meta?: Fields;
   /**
@@ -79,6 +81,30 @@ export interface Page<T> {
   more: boolean;
 }
 
+/** Fencing tokens by shard. A shard's token grows each time that it is leased. */
+export type Tokens = Map<number, number>;
+
+/** What a storage process is told of its leases, one call at a time. */
+export interface Tenant {
+  /** It is now the only writer of these shards. If this rejects, they are given back. */
+  gain(tokens: Tokens): Promise<void>;
+  /** It must stop writing to these. If they are being handed over, that waits until this resolves. */
+  lose(shards: number[]): Promise<void>;
+  /** Some process has defined or removed a stream. */
+  redefined(): Promise<void>;
+}
+
+/**
+ * Spreads the shards over the processes that share a store. A process is told that it has lost a shard before its
+ * lease can run out, but it may be paused and not hear: only the token in each commit is a guarantee.
+ */
+export interface Leases {
+  /** Resolves after a first attempt to get a share. */
+  start(tenant: Tenant): Promise<void>;
+  /** Gives every lease back, so that others need not wait for them to run out. */
+  stop(): Promise<void>;
+}
+
 /**
  * Durable state, by stream. Each stream has one writer, which has one commit under way at a time. No
  * transaction is ever open while application code runs. A read sees every commit that has resolved.
@@ -86,12 +112,14 @@ export interface Page<T> {
 export interface Store {
   /** Names this store's history. It is the epoch of a stream that has never been removed. */
   readonly epoch: string;
+  /** Present on a store that several processes share. */
+  readonly leases?: Leases;
   streams(): Promise<StreamRow[]>;
   stream(name: string): Promise<StreamRow | undefined>;
   /** All or nothing. Resolves only once the commit is synced. After a rejection, `stream` tells what holds. */
   commit(commit: Commit): Promise<void>;
   /** Removes all of a stream's data. Its row stays, with no `meta`, `seq` 0 and the given epoch. */
-  removeStream(name: string, epoch: string): Promise<void>;
+  removeStream(name: string, epoch: string, token?: number): Promise<void>;
 
   /** Those of the ids that exist, in any order. */
   entries(stream: string, ids: string[]): Promise<StoredEntry[]>;

@@ -42,7 +42,7 @@ export const TRANSFER_ROUTES: Route[] = [
       from: TIME_IN,
       to: TIME_IN,
       state: { enum: ['all', 'published', 'proposed'], description: '`all` by default.' },
-      '*': TEXT,
+      '*': { type: ['string', 'array'] },
     },
     responses: { 200: TEXT },
     async handle({ call, query, reply }) {

@@ -127,6 +127,7 @@ export class Batch {
       stream: stream.name,
       epoch: stream.epoch,
       after: stream.seq,
+      token: stream.token,
       meta,
       changes,
       counts,

@@ -21,6 +21,7 @@ import {
   type Slot,
   type SlotReport,
   type Snapshot,
+  StartError,
   type Storage,
   type StorageRequest,
   type StreamContext,
@@ -58,6 +59,9 @@ export class TimeManagedDataEndpoint {
 
   /** Not part of the constructor, where a subclass's own fields would not be set yet. */
   async start(): Promise<Storage> {
+    if (this.conf.snapshot && this.#engine.store.leases) {
+      throw new StartError('plugins.storage.snapshot: cannot be used on a shared store. Use "tmd backup".');
+    }
     await this.setup_time_element(this.conf);
     this.web_socket_subscriptions();
     return this.#engine.start(async () => this.conf.snapshot && this.deserialize(this.#snapshotFile));

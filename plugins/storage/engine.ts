@@ -6,6 +6,7 @@ import {
   type PluginContext,
   type Storage,
   type Store,
+  type Tenant,
   TmdError,
 } from '../../core/index.js';
 import type { StorageConfig } from './config.js';
@@ -21,7 +22,7 @@ import { Requests } from './requests.js';
 import { Scheduler } from './scheduler.js';
 import { Scopes } from './scopes.js';
 import { Snapshots } from './snapshots.js';
-import type { Stream } from './stream.js';
+import { movedAway, type Stream } from './stream.js';
 import { Streams } from './streams.js';
 import { TIMER_PREFIX } from './timers.js';
 
@@ -93,13 +94,40 @@ export class Engine {
     this.#serving = true;
     this.bus.serve((call) => this.#handle(call));
     this.#announceCatalog();
-    return { streams: () => this.streams.list().map(({ context }) => context) };
+    await this.store.leases?.start(this.#tenant());
+    return {
+      streams: () => this.streams.list().map(({ context }) => context),
+      isLeader: () => this.streams.tokens?.has(0) ?? true,
+    };
   }
 
   async close(): Promise<void> {
     this.#serving = false;
     await this.streams.settle(Promise.all([this.scheduler.close(), this.#housekeeping.close()]));
     await this.monthUpdates.close();
+    await this.store.leases?.stop();
+  }
+
+  #tenant(): Tenant {
+    const { streams, scheduler } = this;
+    const lose = async (shards: number[]): Promise<void> => {
+      const lost = streams.lose(shards);
+      this.#announceCatalog();
+      scheduler.forget(await lost);
+    };
+    return {
+      lose,
+      redefined: () => streams.refresh(),
+      gain: async (tokens) => {
+        try {
+          await scheduler.adopt(await streams.gain(tokens));
+        } catch (error) {
+          await lose([...tokens.keys()]);
+          throw error;
+        }
+        this.#announceCatalog();
+      },
+    };
   }
 
   async #handle(call: Call): Promise<unknown> {
@@ -109,13 +137,20 @@ export class Engine {
         throw new TmdError('NOT_FOUND', `Storage has no operation "${call.op}".`);
       return await OPERATIONS[call.op as keyof typeof OPERATIONS](this, call as never);
     } catch (error) {
+      // What a former owner says of a stream may be out of date.
+      if (call.stream !== '' && !this.streams.owns(call.stream)) throw movedAway(call.stream);
       throw TmdError.from(error, this.context.log);
     }
   }
 
   #announceCatalog(): void {
     if (!this.#serving) return;
-    const catalog = { streams: this.streams.policies(), topics: [...this.endpoint.handlers.keys()] };
+    const { streams, endpoint } = this;
+    const catalog = {
+      streams: streams.policies(),
+      topics: [...endpoint.handlers.keys()],
+      shards: streams.tokens && [...streams.tokens],
+    };
     this.bus.emit({ type: 'catalog', catalog });
   }
 

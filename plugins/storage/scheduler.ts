@@ -7,6 +7,7 @@ import type { Stream } from './stream.js';
 const TICK_MS = 100;
 const RETRY_MS = 1000;
 const DUE_PER_COMMIT = 100;
+const LOOKED_UP_TOGETHER = 8;
 const TIME_DIGITS = 15;
 
 /** Does what a record asks for. The record is removed in the same commit, so it happens once. */
@@ -36,10 +37,21 @@ export class Scheduler {
   }
 
   async start(streams: Iterable<Stream>): Promise<void> {
-    for (const stream of streams) await this.#lookUp(stream);
-    // What fell due while the server was down comes before any request.
-    this.#tick();
+    await this.adopt(streams);
     this.#timer = setInterval(() => this.#tick(), TICK_MS).unref();
+  }
+
+  /** What fell due while nobody had these streams runs at once. */
+  async adopt(streams: Iterable<Stream>): Promise<void> {
+    const all = [...streams];
+    for (let at = 0; at < all.length; at += LOOKED_UP_TOGETHER) {
+      await Promise.all(all.slice(at, at + LOOKED_UP_TOGETHER).map((stream) => this.#lookUp(stream)));
+    }
+    this.#tick();
+  }
+
+  forget(streams: Stream[]): void {
+    for (const stream of streams) this.#due.delete(stream);
   }
 
   async close(): Promise<void> {
@@ -84,7 +96,7 @@ export class Scheduler {
       await this.#lookUp(stream);
     } catch (error) {
       this.context.log.error({ err: error, stream: stream.name }, 'what is due could not be run');
-      this.#due.set(stream, now + RETRY_MS);
+      if (stream.isDefined) this.#due.set(stream, now + RETRY_MS);
     }
   }
 

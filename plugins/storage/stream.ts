@@ -35,6 +35,13 @@ export function noSuchStream(name: string): TmdError {
   return new TmdError('NOT_FOUND', `There is no stream ${JSON.stringify(name.slice(0, 140))}.`);
 }
 
+export function movedAway(name: string): TmdError {
+  return new TmdError(
+    'UNAVAILABLE',
+    `The stream ${JSON.stringify(name.slice(0, 140))} is moving to another storage process.`,
+  );
+}
+
 /** A stream's state in memory: its definition, the head of its log and its writer. */
 export class Stream {
   readonly writer: Writer;
@@ -50,6 +57,8 @@ export class Stream {
     private readonly host: WriterHost,
     readonly name: string,
     public epoch: string,
+    /** The lease under which this object writes. Once that is lost, the stream gets a new object. */
+    readonly token: number | undefined,
   ) {
     this.writer = new Writer(host, this);
   }

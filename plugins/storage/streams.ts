@@ -1,15 +1,20 @@
 import { randomBytes } from 'node:crypto';
+import { setTimeout as sleep } from 'node:timers/promises';
 import {
   type AgendaKind,
   type Fields,
   matchStream,
   readStream,
+  shardOf,
   StartError,
   type StreamDefinition,
   type StreamPolicy,
+  type StreamRow,
   TmdError,
+  type Tokens,
 } from '../../core/index.js';
-import { noSuchStream, Stream } from './stream.js';
+import { clash, type Definitions, filingOf, gatherDefinitions } from './definitions.js';
+import { movedAway, noSuchStream, Stream } from './stream.js';
 import type { WriterHost } from './writer.js';
 
 const SETTLE_MS = 1500;
@@ -20,68 +25,84 @@ export interface StreamsHost extends Omit<WriterHost, 'idle'> {
   redefined(): void;
 }
 
-/** Data is filed by agenda and by the days of a zone, so those two cannot change under it. */
-function clash(stream: Stream, definition: StreamDefinition | undefined): string | undefined {
-  const filed = stream.writer.busy && stream.isDefined ? stream.context : stream.seq > 0 ? stream.meta : null;
-  const key = (['agenda', 'time_zone'] as const).find(
-    (key) => filed && definition && filed[key] !== definition[key],
-  );
-  if (!key) return undefined;
-  return `The stream "${stream.name}" holds data under the ${key} "${filed![key]}", which cannot change to "${definition![key]}". Export it, and import it into a new stream.`;
-}
-
 /** The streams of one storage: those from the config, those that admins define, and those from templates. */
 export class Streams {
   /** Templates included. */
-  #definitions = new Map<string, StreamDefinition>();
+  #definitions: Definitions = new Map();
+  /** The config's, less those that an admin has removed since the start. */
+  readonly #configured: Definitions;
+  /** On a shared store: the shards that this process has. */
+  readonly tokens: Tokens | undefined;
   /** Those that have a row in the store, or writes under way. */
   readonly #streams = new Map<string, Stream>();
   readonly #writerHost: WriterHost;
   #administering: Promise<unknown> = Promise.resolve();
 
   constructor(private readonly host: StreamsHost) {
+    this.#configured = new Map(Object.entries(host.configured));
+    this.tokens = host.store.leases && new Map();
     this.#writerHost = {
       ...host,
       idle: (stream) => {
-        if (!stream.meta && stream.epoch === host.store.epoch) this.#streams.delete(stream.name);
+        const isUnwritten = !stream.meta && stream.epoch === host.store.epoch;
+        if (isUnwritten && this.#streams.get(stream.name) === stream) this.#streams.delete(stream.name);
       },
     };
   }
 
   async load(): Promise<void> {
-    const { store, configured, agendas, log } = this.host;
-    const definitions = new Map(Object.entries(configured));
-    for (const row of await store.streams()) {
-      const stream = new Stream(this.#writerHost, row.name, row.epoch);
-      stream.load(row);
-      this.#streams.set(row.name, stream);
-      if (!stream.meta?.definition || definitions.has(row.name)) continue;
-      try {
-        definitions.set(row.name, readStream(row.name, stream.meta.definition, agendas));
-      } catch (error) {
-        throw new StartError(
-          `The stream "${row.name}", which an admin defined, no longer fits: ${(error as Error).message}`,
-        );
-      }
-    }
-    const clashes = this.#clashes(definitions);
+    const rows = await this.#refresh();
+    const clashes = this.#clashes(this.#definitions, rows);
     if (clashes.length > 0) throw new StartError(...clashes);
-    this.#adopt(definitions);
-    for (const { name, seq, isDefined } of this.#streams.values()) {
-      if (seq > 0 && !isDefined)
-        log.warn(`the stream "${name}" holds data, but is not served until it is defined again`);
+    if (!this.tokens) this.#take(rows);
+    for (const { name } of rows.filter((row) => row.seq > 0 && !this.has(row.name))) {
+      this.host.log.warn(`the stream "${name}" holds data, but is not served until it is defined again`);
     }
+  }
+
+  owns(name: string): boolean {
+    return this.tokens?.has(shardOf(name)) ?? true;
+  }
+
+  /** Takes on the streams of these shards, as the store has them now. */
+  gain(tokens: Tokens): Promise<Stream[]> {
+    return this.#administer(async () => {
+      const rows = await this.#refresh();
+      for (const [shard, token] of tokens) this.tokens!.set(shard, token);
+      return this.#take(rows.filter(({ name }) => tokens.has(shardOf(name))));
+    });
+  }
+
+  /** Refuses what is waiting for the streams of these shards, lets commits under way end, and forgets the streams. */
+  async lose(shards: number[]): Promise<Stream[]> {
+    for (const shard of shards) this.tokens!.delete(shard);
+    const lost = [...this.#streams.values()].filter(({ name }) => !this.owns(name));
+    for (const { name, writer } of lost) {
+      this.#streams.delete(name);
+      writer.abandon();
+    }
+    await Promise.race([
+      Promise.all(lost.map(({ writer }) => writer.busy)),
+      sleep(SETTLE_MS, undefined, { ref: false }),
+    ]);
+    for (const stream of lost) stream.define(undefined, this.host.agendas);
+    return lost;
+  }
+
+  /** Reads the definitions again, after another process has changed them. */
+  async refresh(): Promise<void> {
+    await this.#administer(() => this.#refresh());
   }
 
   policies(): StreamPolicy[] {
     return [...this.#definitions].map(([name, { access, optimistic }]) => ({ name, access, optimistic }));
   }
 
-  /** Every stream that exists. Templates are not streams. */
+  /** Every stream that exists and is this process's. Templates are not streams. */
   list(): Stream[] {
     const written = [...this.#streams.values()].filter(({ meta, isDefined }) => meta && isDefined);
     const names = new Set([...this.#definitions.keys(), ...written.map(({ name }) => name)]);
-    return [...names].filter((name) => !name.endsWith('*')).map((name) => this.get(name));
+    return [...names].filter((name) => !name.endsWith('*') && this.owns(name)).map((name) => this.get(name));
   }
 
   /** Those with a row in the store, defined or not. */
@@ -115,9 +136,11 @@ export class Streams {
       if (Object.hasOwn(this.host.configured, name)) {
         throw new TmdError('CONFLICT', `The stream "${name}" is defined in the config. Change it there.`);
       }
+      // A template's streams may belong to other processes.
+      const rows = this.tokens ? await this.#refresh() : [];
       const before = this.#definitions;
       const after = new Map(before).set(name, definition);
-      const [problem] = this.#clashes(after);
+      const [problem] = this.#clashes(after, rows);
       if (problem) throw new TmdError('CONFLICT', problem);
       if (!before.has(name)) this.#requireRoom();
 
@@ -148,9 +171,10 @@ export class Streams {
         alone: true,
         run: async () => {
           const epoch = randomBytes(8).toString('hex');
-          await this.host.store.removeStream(name, epoch);
+          await this.host.store.removeStream(name, epoch, stream.token);
           stream.load({ epoch, seq: 0, meta: null });
           this.#definitions.delete(name);
+          this.#configured.delete(name);
           this.#adopt(this.#definitions);
         },
       });
@@ -171,10 +195,29 @@ export class Streams {
     return done;
   }
 
+  async #refresh(): Promise<StreamRow[]> {
+    const rows = await this.host.store.streams();
+    this.#adopt(gatherDefinitions(this.#configured, rows, this.host.agendas, this.#definitions));
+    return rows;
+  }
+
+  #take(rows: StreamRow[]): Stream[] {
+    return rows.map((row) => {
+      const stream = this.#keep(row.name);
+      stream.load(row);
+      return stream;
+    });
+  }
+
   #make(name: string): Stream {
-    const stream = new Stream(this.#writerHost, name, this.host.store.epoch);
-    stream.define(matchStream(this.#definitions, name), this.host.agendas);
+    if (!this.owns(name)) throw movedAway(name);
+    const stream = new Stream(this.#writerHost, name, this.host.store.epoch, this.tokens?.get(shardOf(name)));
+    stream.define(this.#definitionOf(name, this.#definitions), this.host.agendas);
     return stream;
+  }
+
+  #definitionOf(name: string, definitions: Definitions): StreamDefinition | undefined {
+    return definitions.get(name) ?? matchStream(definitions, name);
   }
 
   #keep(name: string): Stream {
@@ -182,17 +225,18 @@ export class Streams {
     return this.#streams.get(name)!;
   }
 
-  #clashes(definitions: Map<string, StreamDefinition>): string[] {
-    return [...this.#streams.values()].flatMap(
-      (stream) => clash(stream, matchStream(definitions, stream.name)) ?? [],
-    );
+  #clashes(definitions: Definitions, rows: StreamRow[]): string[] {
+    const filings = new Map(rows.map((row) => [row.name, filingOf(row)]));
+    for (const stream of this.#streams.values()) {
+      filings.set(stream.name, stream.writer.busy && stream.isDefined ? stream.context : filingOf(stream));
+    }
+    return [...filings].flatMap(([name, filed]) => clash(name, filed, matchStream(definitions, name)) ?? []);
   }
 
-  #adopt(definitions: Map<string, StreamDefinition>): void {
+  #adopt(definitions: Definitions): void {
     this.#definitions = definitions;
-    for (const stream of this.#streams.values()) {
-      stream.define(definitions.get(stream.name) ?? matchStream(definitions, stream.name), this.host.agendas);
-    }
+    for (const stream of this.#streams.values())
+      stream.define(this.#definitionOf(stream.name, definitions), this.host.agendas);
     this.host.redefined();
   }
 

@@ -128,7 +128,8 @@ export class Writer {
     let taken = 0;
     for (const waiting of candidates) {
       try {
-        if (this.#isAbandoned) throw new TmdError('UNAVAILABLE', 'Storage is shutting down.');
+        if (this.#isAbandoned)
+          throw new TmdError('UNAVAILABLE', 'This storage process is giving the stream up.');
         waiting.result = await waiting.job.run(batch);
       } catch (error) {
         waiting.failed = true;
