@@ -4,6 +4,9 @@
  * @property {[one: string, many: string]} unit What an operation is.
  * @property {number} target The least ratio of the first side's rate to the second's.
  * @property {Side[]} sides Ours, then the peer.
+ * @property {() => Promise<string>} [report] For a figure that is no rate: it measures by itself, gives Markdown, and
+ *   needs none of the above.
+ * @property {() => string | undefined} [missing] What has to be installed before it can run.
  *
  * @typedef {object} Side
  * @property {string} name
@@ -12,6 +15,8 @@
  *
  * @typedef {object} Load
  * @property {(seconds: number) => Promise<number>} run Resolves to the operations done, once all are checked.
+ * @property {() => void} [prepare] Before each run, outside the measured time.
+ * @property {() => Promise<void>} [settle] After each run, outside the measured time.
  * @property {() => Promise<void>} [verify] A last check, outside the measured time.
  * @property {() => void} close
  */
@@ -23,13 +28,16 @@ export function cpuSeconds({ user, system } = process.cpuUsage()) {
 }
 
 async function measure({ server, load }, duration) {
+  load.prepare?.();
   const serverBefore = await server.cpuSeconds();
   const loadBefore = cpuSeconds();
   const began = performance.now();
   const operations = await load.run(duration);
   const seconds = (performance.now() - began) / 1000;
   const loadCpu = cpuSeconds() - loadBefore;
-  return { operations, seconds, loadCpu, serverCpu: (await server.cpuSeconds()) - serverBefore };
+  const serverCpu = (await server.cpuSeconds()) - serverBefore;
+  await load.settle?.();
+  return { operations, seconds, loadCpu, serverCpu };
 }
 
 /** Resolves to each side's runs. The sides take turns, so that a drift in the machine's speed reaches both. */
@@ -39,7 +47,7 @@ export async function compare(scenario, { runs, seconds }) {
     for (const side of sides) {
       side.server = await side.start();
       side.load = await side.connect(side.server);
-      await side.load.run(WARM_UP_SECONDS);
+      await measure(side, WARM_UP_SECONDS);
     }
     for (let round = 1; round <= runs; round++) {
       for (const side of round % 2 ? sides : sides.toReversed()) {

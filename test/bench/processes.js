@@ -1,12 +1,14 @@
 /**
  * @typedef {object} Server
  * @property {string} url
+ * @property {string} [dataDir]
  * @property {() => Promise<number>} cpuSeconds User and system time so far, of all threads.
  * @property {() => Promise<unknown>} stop
  */
 
 import { fork } from 'node:child_process';
 import { once } from 'node:events';
+import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { CLI, projectWith } from '../helpers/process.js';
 import { cpuSeconds } from './harness.js';
@@ -43,7 +45,8 @@ export async function startNode(file, args = [], cwd = undefined) {
 }
 
 /** `tmd start` on a new data folder, with the default of everything but the rate limit and the log level. */
-export function startTmd(streams) {
+export async function startTmd(streams) {
   const config = { streams, server: { log_level: 'warn' }, plugins: { relay: { rate_limit: false } } };
-  return startNode(CLI, ['start', '--port', '0'], projectWith(config));
+  const project = projectWith(config);
+  return { ...(await startNode(CLI, ['start', '--port', '0'], project)), dataDir: join(project, 'tmd-data') };
 }

@@ -1,6 +1,8 @@
 import { availableParallelism, cpus, type } from 'node:os';
 
-const whole = (number) => Math.round(number).toLocaleString('en-US');
+export const whole = (number) => Math.round(number).toLocaleString('en-US');
+const duration = (seconds) =>
+  seconds < 0.001 ? `${(1e6 * seconds).toFixed(2)} µs` : `${(1000 * seconds).toFixed(2)} ms`;
 const percent = (share) => `${Math.round(100 * share)}%`;
 const rateOf = ({ operations, seconds }) => operations / seconds;
 
@@ -10,7 +12,7 @@ function median(numbers) {
 }
 
 /** Padded as Prettier would, so that it can be pasted into the docs. */
-function table([head, ...rows]) {
+export function table([head, ...rows]) {
   const widths = head.map((title, n) => Math.max(title.length, ...rows.map((row) => row[n].length)));
   const line = (cells) => `| ${cells.map((cell, n) => cell.padEnd(widths[n])).join(' | ')} |`;
   return [head, widths.map((width) => '-'.repeat(width)), ...rows].map(line).join('\n');
@@ -20,7 +22,7 @@ export function machine() {
   return `${cpus()[0].model.trim()}, ${availableParallelism()} cores, ${type()}, Node ${process.versions.node}.`;
 }
 
-export function report(name, { summary, unit: [one, many], target }, sides) {
+export function report({ summary, unit: [one, many], target }, sides) {
   const head = [
     'Server',
     `Rate (${many}/s)`,
@@ -35,12 +37,12 @@ export function report(name, { summary, unit: [one, many], target }, sides) {
       name,
       whole(median(rates)),
       `${whole(Math.min(...rates))} to ${whole(Math.max(...rates))}`,
-      `${median(runs.map((run) => (1e6 * run.serverCpu) / run.operations)).toFixed(2)} µs`,
+      duration(median(runs.map((run) => run.serverCpu / run.operations))),
       percent(median(runs.map((run) => run.serverCpu / run.seconds))),
       percent(median(runs.map((run) => run.loadCpu / run.seconds))),
     ];
   });
   const [ours, peer] = sides.map(({ runs }) => median(runs.map(rateOf)));
   const verdict = `Ratio: ${(ours / peer).toFixed(2)}×. The target of ${target}× is ${ours / peer >= target ? 'met' : 'missed'}.`;
-  return [`### ${name}`, summary, table([head, ...rows]), verdict].join('\n\n');
+  return [summary, table([head, ...rows]), verdict].join('\n\n');
 }

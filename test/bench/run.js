@@ -26,5 +26,9 @@ const options = program.opts();
 console.log(`${machine()} Medians of ${options.runs} runs of ${options.seconds} s.`);
 for (const name of program.args.length > 0 ? program.args : SCENARIOS) {
   const { default: scenario } = await import(`./scenarios/${name}.js`);
-  console.log(`\n${report(name, scenario, await compare(scenario, options))}`);
+  const missing = scenario.missing?.();
+  const text = missing
+    ? `Not run: ${missing}`
+    : await (scenario.report?.() ?? compare(scenario, options).then((sides) => report(scenario, sides)));
+  console.log(`\n### ${name}\n\n${text}`);
 }

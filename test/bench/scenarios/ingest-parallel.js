@@ -1,0 +1,3 @@
+import { ingestScenario } from '../points.js';
+
+export default ingestScenario(4);
