@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { Scope, Workspace } from '../../core/index.js';
 import type { Head } from './catalog.js';
 import { type Chunk, encodeChunk } from './chunks/chunk.js';
@@ -16,18 +17,32 @@ const LOOSE_CHUNKS = 32;
 /** The time for one commit of merges, and for one round of them. */
 const COMMIT_MS = 10;
 const ROUND_MS = 800;
+/** The time that writers get to themselves between two commits of merges, while there are any. */
+const PAUSE_MS = 50;
 const NO_VALUE = new Uint8Array();
+
+/** The ids of the series that have been written to since the last commit of merges. */
+function writtenSeries(scope: Pick<Scope, 'memory'>): Set<string> {
+  const memory = scope.memory();
+  // No series has this key.
+  if (!memory.has(DAY)) memory.set(DAY, new Set());
+  return memory.get(DAY) as Set<string>;
+}
 
 /** Called for each new chunk, to ask for the merges that it will need. */
 export function noteAdded(
-  { records, now }: Pick<Scope, 'records' | 'now'>,
+  scope: Pick<Scope, 'records' | 'now' | 'memory'>,
   head: Head,
   day: { start_time: number; end_time: number },
   firstMs: number,
 ): void {
+  const { records, now } = scope;
+  const written = writtenSeries(scope);
   const isNewDay = head.markedDay !== day.start_time;
-  // The mark of a day that is over may be used up at any moment, so it is always set again.
-  if (isNewDay || day.end_time <= now) records.put(`${DAY}${msKey(day.start_time)}/${head.id}`, NO_VALUE);
+  // The mark of a day that is over may have been used up by a merge.
+  if (isNewDay || (day.end_time <= now && !written.has(head.id)))
+    records.put(`${DAY}${msKey(day.start_time)}/${head.id}`, NO_VALUE);
+  written.add(head.id);
   head.markedDay = day.start_time;
   if (isNewDay) head.loose = 0;
   head.looseFrom = head.loose === 0 ? firstMs : Math.min(head.looseFrom, firstMs);
@@ -57,7 +72,7 @@ async function mergeFrom(
     }
     [group, rows, bytes] = [[], 0, 0];
   }
-  for await (const [chunk] of shelf.read([from, 0], calendar.dayAt(from).end_time)) {
+  for await (const chunk of shelf.endingIn(from, calendar.dayAt(from).end_time)) {
     if (rows + chunk.rows > MAX_CHUNK_ROWS || bytes + chunk.bytes.length > MAX_CHUNK_WEIGHT) {
       flush();
       if (performance.now() > deadline && chunk.first[0] > from) return chunk.first[0];
@@ -80,25 +95,27 @@ async function dueMarks({ records, now, stream }: Scope<LoggerOptions>, most: nu
   return marks;
 }
 
-async function mergeSome(scope: Scope<LoggerOptions>): Promise<void> {
+/** Resolves to whether samples have been written since the last call. */
+async function mergeSome(scope: Scope<LoggerOptions>): Promise<boolean> {
+  const written = writtenSeries(scope);
+  const isBusy = written.size > 0;
+  written.clear();
   const deadline = performance.now() + COMMIT_MS;
   for (const mark of await dueMarks(scope, 200)) {
     const [prefix, time, id] = mark.split('/') as [string, string, string];
     const rest = await mergeFrom(scope, new Shelf(scope.records, id), msOfKey(time), deadline);
     scope.records.remove(mark);
     if (rest !== undefined) scope.records.put(`${prefix}/${msKey(rest)}/${id}`, NO_VALUE);
-    if (performance.now() > deadline) return;
+    if (performance.now() > deadline) break;
   }
+  return isBusy;
 }
 
 /** Joins the small chunks that writes leave, in short commits between those writes. Resolves to whether more are due. */
 export async function merge(space: Workspace<LoggerOptions>, isStopping: () => boolean): Promise<boolean> {
-  for (
-    const end = performance.now() + ROUND_MS;
-    (await dueMarks(space, 1)).length > 0;
-    await space.write(mergeSome)
-  ) {
+  for (const end = performance.now() + ROUND_MS; (await dueMarks(space, 1)).length > 0;) {
     if (isStopping() || performance.now() > end) return true;
+    if (await space.write(mergeSome)) await sleep(PAUSE_MS);
   }
   return false;
 }

@@ -2,7 +2,8 @@ import { gzipSync } from 'node:zlib';
 import { InfluxDB, Point } from '@influxdata/influxdb-client';
 import t from 'tap';
 import { startLinked } from '../helpers/linked.js';
-import { loggerConfig, loggerOf, startLogger } from '../helpers/logger.js';
+import { countRecords, loggerConfig, loggerOf, startLogger } from '../helpers/logger.js';
+import { until } from '../helpers/process.js';
 import { ADMIN_TOKEN, startServer } from '../helpers/server.js';
 
 const V1 = '/write?db=sensors';
@@ -138,6 +139,18 @@ t.test('a batch sent twice makes no duplicates, and late points land in order', 
   t.same(await values(tmd), [1, 2]);
   t.same(await tmd.months(), { '2026-01': 1, '2026-02': 1 });
   t.match((await tmd.get('/v1/streams/sensors/latest')).samples, [{ fields: { v: 2 } }]);
+});
+
+t.test('batches for a past day are merged, also after an earlier merge', async (t) => {
+  const tmd = await startLogger(t);
+  for (const batches of [
+    [1, 2],
+    [3, 4],
+  ]) {
+    for (const v of batches) await post(tmd, `${V1}&precision=ms`, `m v=${v} ${NEW_YEAR + v}`);
+    await until(async () => (await countRecords(tmd, 'c/')) === 1);
+  }
+  t.same(await values(tmd), [1, 2, 3, 4]);
 });
 
 t.test('of a point past retention and a fresh one, the fresh one is stored', async (t) => {

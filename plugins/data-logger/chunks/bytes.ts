@@ -1,6 +1,8 @@
 const MAX_VARINT_BYTES = 8;
+/** Bit operations are much faster than arithmetic, but stop here. */
+const MAX_INT32 = 2 ** 31 - 1;
 
-/** Writes numbers and text into memory that grows. Varints use arithmetic, since bit operations stop at 32 bits. */
+/** Writes numbers and text into memory that grows. */
 export class ByteWriter {
   #buffer = Buffer.allocUnsafe(256);
   #length = 0;
@@ -12,8 +14,13 @@ export class ByteWriter {
 
   unsigned(value: number): void {
     this.#reserve(MAX_VARINT_BYTES);
-    for (; value >= 128; value = Math.floor(value / 128)) this.#buffer[this.#length++] = (value % 128) + 128;
-    this.#buffer[this.#length++] = value;
+    const buffer = this.#buffer;
+    let at = this.#length;
+    for (; value > MAX_INT32; value = Math.floor(value / 128)) buffer[at++] = (value & 127) | 128;
+    let rest = value | 0;
+    for (; rest >= 128; rest >>= 7) buffer[at++] = (rest & 127) | 128;
+    buffer[at] = rest;
+    this.#length = at + 1;
   }
 
   /** Exact up to 2^52 either way. */
@@ -79,14 +86,15 @@ export class ByteReader {
     let value = 0;
     for (let scale = 1; ; scale *= 128) {
       const byte = this.byte();
-      value += (byte % 128) * scale;
+      value += (byte & 127) * scale;
       if (byte < 128) return value;
     }
   }
 
   signed(): number {
     const value = this.unsigned();
-    return value % 2 === 0 ? value / 2 : -(value + 1) / 2;
+    if (value <= MAX_INT32) return (value >> 1) ^ -(value & 1);
+    return (value & 1) === 0 ? value / 2 : -(value + 1) / 2;
   }
 
   double(): number {

@@ -70,6 +70,12 @@ export class Shelf {
     }
   }
 
+  /** The chunks that end in `[fromMs, toMs)`. Unlike `read`, it has the store fetch none beyond them. */
+  async *endingIn(fromMs: number, toMs: number): AsyncGenerator<Chunk> {
+    for await (const [, bytes] of this.records.scan(this.keyOf([fromMs, 0]), this.keyOf([toMs, 0])))
+      yield new Chunk(bytes);
+  }
+
   /** The rows in `[from, toMs)`, a chunk at a time. */
   async *frames(from: Instant, toMs: number): AsyncGenerator<Frame> {
     for await (const [chunk, start] of this.read(from, toMs)) {

@@ -13,7 +13,8 @@ export function writeIntegers(out: ByteWriter, values: number[]): void {
   if (values.length > 0) out.signed(values[0]!);
   if (values.length < 2) return;
   const step = values[1]! - values[0]!;
-  const isSteady = values.every((value, at) => at === 0 || value - values[at - 1]! === step);
+  let isSteady = true;
+  for (let at = 2; isSteady && at < values.length; at++) isSteady = values[at]! - values[at - 1]! === step;
   out.byte(isSteady ? 0 : 1);
   for (let at = 1; at < (isSteady ? 2 : values.length); at++) out.signed(values[at]! - values[at - 1]!);
 }
@@ -22,7 +23,7 @@ export function readIntegers(input: ByteReader, count: number): number[] {
   const values = count > 0 ? [input.signed()] : [];
   if (count < 2) return values;
   const step = input.byte() === 0 ? input.signed() : undefined;
-  for (let at = 1; at < count; at++) values.push(values[at - 1]! + (step ?? input.signed()));
+  for (let at = 1, value = values[0]!; at < count; at++) values.push((value += step ?? input.signed()));
   return values;
 }
 

@@ -1,8 +1,8 @@
-import { isUtf8 } from 'node:buffer';
 import { type BadLine, TmdError } from '../../../core/index.js';
 import type { Column, FieldType, Value } from '../frame.js';
 import { END_MS, fromTimestamp, SUSPECT_END_MS, type Unit } from '../instant.js';
-import { checkValue, integerValue, type Run, Samples, type SeriesName } from '../samples.js';
+import { checkValue, integerValue, type Run, Samples } from '../samples.js';
+import { decode, refuse, runOf, shown, unescapeName } from './names.js';
 import type { Splitter } from './splitter.js';
 import {
   BACKSLASH,
@@ -37,15 +37,24 @@ const SCALES: Record<Unit, { fineDigits: number; ms: number }> = {
   h: { fineDigits: 0, ms: 3_600_000 },
 };
 
+const NO_FIELDS = 'The line has no fields. Write it as: measurement,tag=a field=1.5 timestamp';
+
 const BOOLEANS = new Map([
   ...['t', 'T', 'true', 'True', 'TRUE'].map((word) => [word, true] as const),
   ...['f', 'F', 'false', 'False', 'FALSE'].map((word) => [word, false] as const),
 ]);
 
+/** Where something was first read, to know it again by. */
+interface Raw {
+  bytes: Buffer;
+  start: number;
+  length: number;
+}
+
 /** What stood at one place among a series' fields last time, and most likely does again. */
 interface Slot {
-  /** As it is written, with its equals sign. */
-  raw: string;
+  /** With its equals sign. */
+  raw: Raw;
   name: string;
   column: Column | undefined;
 }
@@ -53,6 +62,10 @@ interface Slot {
 interface Known {
   run: Run;
   slots: Slot[];
+  /** With the blank behind it. */
+  raw: Raw;
+  /** The series on the line behind this one, last time. Writers tend to keep their order. */
+  next: Known | undefined;
 }
 
 /** Some lines of a file, read. */
@@ -61,32 +74,10 @@ export interface Part {
   bad: BadLine[];
 }
 
-function refuse(message: string): never {
-  throw new TmdError('INVALID', message);
-}
-
-function shown(text: string): string {
-  return JSON.stringify(text.slice(0, 60));
-}
-
-function unescapeName(raw: string): string {
-  return raw.replace(/\\([,= ])/g, '$1');
-}
-
-function seriesOf(raw: string): SeriesName {
-  const [measurement, ...pairs] = raw.split(/(?<!\\),/);
-  const tags = new Map<string, string>();
-  for (const pair of pairs) {
-    const [name, value, extra] = pair.split(/(?<!\\)=/).map(unescapeName);
-    if (!name || !value || extra !== undefined) {
-      refuse(
-        `The tag ${shown(pair)} must read name=value. A backslash escapes the comma, equals sign or space behind it.`,
-      );
-    }
-    if (tags.has(name)) refuse(`The tag ${shown(name)} is given twice.`);
-    tags.set(name, value);
-  }
-  return { measurement: measurement!.replace(/\\([, ])/g, '$1'), tags: Object.fromEntries(tags) };
+function standsAt(bytes: Buffer, at: number, raw: Raw): boolean {
+  const { bytes: other, start, length } = raw;
+  for (let index = 0; index < length; index++) if (bytes[at + index] !== other[start + index]) return false;
+  return true;
 }
 
 /** Reads the splitter's lines into parts. A line with a known series and short numbers allocates next to nothing. */
@@ -94,6 +85,7 @@ export class Parser {
   #part: Part = { samples: new Samples(), bad: [] };
   /** By the raw text of measurement and tags. */
   readonly #known = new Map<string, Known>();
+  #previous: Known | undefined;
   #isSureOfUnit = false;
 
   /** The line's values wait here until all of it has been read. */
@@ -124,6 +116,7 @@ export class Parser {
     const part = this.#part;
     this.#part = { samples: new Samples(), bad: [] };
     this.#known.clear();
+    this.#previous = undefined;
     return part;
   }
 
@@ -136,15 +129,14 @@ export class Parser {
       if (text.startsWith(SURE_OF_NS, start)) [this.unit, this.#isSureOfUnit] = ['ns', true];
       return;
     }
-    const seriesEnd = endOfSeries(bytes, start, end);
-    let at = skipBlanks(bytes, seriesEnd, end);
-    if (at === end) refuse('The line has no fields. Write it as: measurement,tag=a field=1.5 timestamp');
-    const { run, slots } = this.#known.get(text.slice(start, seriesEnd)) ?? this.#learn(start, seriesEnd);
+    const { run, slots, raw } = this.#readSeries(start);
+    let at = skipBlanks(bytes, start + raw.length, end);
+    if (at === end) refuse(NO_FIELDS);
 
     let count = 0;
     for (; ; at++) {
       let slot = slots[count];
-      if (!slot || !text.startsWith(slot.raw, at)) slot = slots[count] = this.#readSlot(at);
+      if (!slot || !standsAt(bytes, at, slot.raw)) slot = slots[count] = this.#readSlot(at);
       at = this.#readValue(at + slot.raw.length, slot.name, count++);
       if (slot.column?.type !== this.#type) slot.column = run.column(slot.name, this.#type);
       if (at === end || bytes[at] !== COMMA) break;
@@ -154,33 +146,36 @@ export class Parser {
     for (let index = 0; index < count; index++) slots[index]!.column!.values[row] = this.#values[index];
   }
 
-  #decode(start: number, end: number): string {
-    const { bytes } = this.source;
-    const text = bytes.toString('utf8', start, end);
-    if (text.includes('\ufffd') && !isUtf8(bytes.subarray(start, end)))
-      refuse('The line is not valid UTF-8.');
-    return text;
-  }
-
-  #learn(start: number, end: number): Known {
-    const known = { run: this.#part.samples.run(seriesOf(this.#decode(start, end))), slots: [] };
-    this.#known.set(this.source.text.slice(start, end), known);
-    return known;
+  #readSeries(start: number): Known {
+    const { bytes, text, end } = this.source;
+    const previous = this.#previous;
+    if (previous?.next && standsAt(bytes, start, previous.next.raw)) return (this.#previous = previous.next);
+    const stop = endOfSeries(bytes, start, end);
+    if (stop === end) refuse(NO_FIELDS);
+    const name = text.slice(start, stop);
+    let known = this.#known.get(name);
+    if (!known) {
+      const raw = { bytes, start, length: stop + 1 - start };
+      known = { run: runOf(this.#part.samples, bytes, start, stop), slots: [], raw, next: undefined };
+      this.#known.set(name, known);
+    }
+    if (previous) previous.next = known;
+    return (this.#previous = known);
   }
 
   #readSlot(start: number): Slot {
-    const { bytes, text, end } = this.source;
+    const { bytes, end } = this.source;
     let at = start;
     for (; at < end; at++) {
       const byte = bytes[at];
       if ((byte === EQUALS || byte === COMMA || isBlank(byte)) && bytes[at - 1] !== BACKSLASH) break;
     }
-    const name = unescapeName(this.#decode(start, at));
+    const name = unescapeName(decode(bytes, start, at));
     if (at === end || bytes[at] !== EQUALS)
       refuse(
         `The field ${shown(name)} must read name=value. Put a backslash before a space in a name or tag.`,
       );
-    return { raw: text.slice(start, at + 1), name, column: undefined };
+    return { raw: { bytes, start, length: at + 1 - start }, name, column: undefined };
   }
 
   /** Sets the value at `index` and the type, and returns where the value ends. */
@@ -215,7 +210,7 @@ export class Parser {
   }
 
   #rareValue(start: number, end: number, name: string): [FieldType, Value] {
-    const word = this.source.text.slice(start, end);
+    const word = decode(this.source.bytes, start, end);
     const truth = BOOLEANS.get(word);
     if (truth !== undefined) return ['boolean', truth];
     if (/^-?(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?$/i.test(word)) {
@@ -228,7 +223,7 @@ export class Parser {
       return [type, integerValue(BigInt(word.slice(0, -1)), type)];
     }
     return refuse(
-      `The field ${shown(name)} has the value ${shown(this.#decode(start, end))}. Write 1.5, 7i, 7u, true, false or "text".`,
+      `The field ${shown(name)} has the value ${shown(word)}. Write 1.5, 7i, 7u, true, false or "text".`,
     );
   }
 
@@ -238,7 +233,7 @@ export class Parser {
     if (close === end) refuse(`The text of the field ${shown(name)} has no closing quote.`);
     if (close + 1 < end && bytes[close + 1] !== COMMA && !isBlank(bytes[close + 1]))
       refuse(`The field ${shown(name)} goes on behind its closing quote. Write a quote in text as \\".`);
-    const value = this.#decode(start + 1, close).replace(/\\(["\\])/g, '$1');
+    const value = decode(bytes, start + 1, close).replace(/\\(["\\])/g, '$1');
     checkValue([name, 'string', value]);
     this.#values[index] = value;
     this.#type = 'string';
@@ -268,7 +263,7 @@ export class Parser {
     this.#ms = coarse * scale.ms;
     this.#ns = fine * POWERS[SCALES.ns.fineDigits - scale.fineDigits]!;
     if (at === end && this.#ms < END_MS && (this.#ms >= SUSPECT_END_MS || this.#isSureOfUnit)) return;
-    const word = this.#decode(start, end);
+    const word = decode(bytes, start, end);
     if (!/^-?\d{1,40}$/.test(word))
       refuse(`The timestamp ${shown(word)} must be a whole number. Fields are separated by commas alone.`);
     [this.#ms, this.#ns] = fromTimestamp(BigInt(word), this.unit);
