@@ -18,6 +18,7 @@ export * from './protocol.js';
 
 export type * from './model.js';
 export type * from './contracts/agenda.js';
+export type * from './contracts/archive.js';
 export type * from './contracts/bus.js';
 export type * from './contracts/filter.js';
 export type * from './contracts/metrics.js';

@@ -1,6 +1,7 @@
 import type { FastifyBaseLogger, FastifyInstance } from 'fastify';
 import type { FromSchema, JSONSchema } from 'json-schema-to-ts';
 import type { AgendaKind } from './agenda.js';
+import type { Archive } from './contracts/archive.js';
 import type { Services } from './contracts/services.js';
 import type { Fields, MaybePromise, StreamDefinition } from './model.js';
 
@@ -68,6 +69,8 @@ export interface Plugin<Config = Fields> {
   classKeys?: readonly string[];
   /** Faults that a schema cannot express, as `[key, message]`. Runs on options that pass the schema. */
   check?(config: Config, server: ServerSettings): [key: string, message: string][];
+  /** For a store: its way in and out for `tmd backup` and `tmd restore`, which run without `setup`. */
+  archive?(config: Config, data_dir: string): MaybePromise<Archive>;
   setup(context: PluginContext<Config>): MaybePromise<void>;
 }
 

@@ -1,9 +1,6 @@
-import { createWriteStream, existsSync, realpathSync, renameSync, rmSync, statSync } from 'node:fs';
-import { pipeline } from 'node:stream/promises';
-import { createGzip } from 'node:zlib';
 import { StartError } from '../errors.js';
 import { type AdminApi, streamPath } from './admin-api.js';
-import { fileError, formatOf, isGzipName } from './files.js';
+import { formatOf, print, save } from './files.js';
 import { clearProgress, withProgress } from './progress.js';
 import { type ServerFlags, withServer } from './reach.js';
 
@@ -22,31 +19,6 @@ async function* download(response: AsyncIterable<Buffer>): AsyncGenerator<Buffer
     yield* response;
   } catch {
     throw new StartError('The server broke the export off, so it is not complete. Its log has the cause.');
-  }
-}
-
-/** A file takes its name only when it is whole, so a failed export leaves the last one as it was. */
-async function save(chunks: AsyncIterable<Buffer>, file: string): Promise<void> {
-  const existing = existsSync(file) ? statSync(file) : undefined;
-  // A device or a pipe cannot be replaced.
-  const draft = existing?.isFile() === false ? undefined : `${existing ? realpathSync(file) : file}.part`;
-  try {
-    const target = createWriteStream(draft ?? file, { mode: existing?.mode, flush: draft !== undefined });
-    await (isGzipName(file) ? pipeline(chunks, createGzip(), target) : pipeline(chunks, target));
-    if (draft) renameSync(draft, draft.slice(0, -'.part'.length));
-  } catch (error) {
-    if (draft && existsSync(draft)) rmSync(draft);
-    throw error instanceof StartError ? error : fileError(file, 'written', error);
-  }
-}
-
-async function print(chunks: AsyncIterable<Buffer>): Promise<void> {
-  try {
-    await pipeline(chunks, process.stdout, { end: false });
-  } catch (error) {
-    // A reader such as `head` has had enough.
-    if ((error as NodeJS.ErrnoException).code === 'EPIPE') return;
-    throw error instanceof StartError ? error : fileError('The output', 'written', error);
   }
 }
 

@@ -1,41 +1,12 @@
-import { once } from 'node:events';
-import { createReadStream, statSync } from 'node:fs';
 import { Readable } from 'node:stream';
 import { TmdError } from '../errors.js';
 import type { ImportReport } from '../model.js';
 import { streamPath } from './admin-api.js';
-import { fileError, formatOf } from './files.js';
+import { chunksOf, formatOf, openInput } from './files.js';
 import { clearProgress, withProgress } from './progress.js';
 import { type ServerFlags, withServer } from './reach.js';
 
 const SHOWN_REJECTIONS = 20;
-
-interface Input {
-  bytes: Readable;
-  size: number | undefined;
-  isGzip: boolean;
-}
-
-/** Reads the first bytes, so that a file that cannot be read is known before any server is started. */
-async function openInput(file: string): Promise<Input> {
-  try {
-    const bytes = file === '-' ? process.stdin : createReadStream(file);
-    await Promise.race([once(bytes, 'readable'), once(bytes, 'end')]);
-    const head: Buffer | null = bytes.read();
-    if (head) bytes.unshift(head);
-    return { bytes, size: file === '-' ? undefined : statSync(file).size, isGzip: head?.[0] === 0x1f };
-  } catch (error) {
-    throw fileError(file, 'read', error);
-  }
-}
-
-async function* chunksOf(file: string, { bytes }: Input): AsyncGenerator<Buffer> {
-  try {
-    yield* bytes;
-  } catch (error) {
-    throw fileError(file, 'read', error);
-  }
-}
 
 function showRejections({ rejected = [], rejected_count = 0 }: Partial<ImportReport>): void {
   const shown = rejected.slice(0, SHOWN_REJECTIONS);

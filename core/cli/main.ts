@@ -124,6 +124,16 @@ moving('export', "write a stream's entries or samples to a file")
   .option('--state <state>', 'for entries: published, proposed or all (default: all)')
   .action(async (stream, flags) => (await import('./export.js')).exportFile(stream, flags));
 
+configured('backup', 'write all of the store to a portable file; the server may be running')
+  .argument('<file>', 'the file, gzipped if it ends in .gz; - is standard output')
+  .action(async (file, flags) => (await import('./backup.js')).backup(file, flags));
+
+configured('restore', 'fill the store from a backup; the server must be stopped')
+  .argument('<file>', 'the backup; - is standard input')
+  .option('-f, --force', 'replace what the store holds')
+  .option('--keep-epoch', 'let subscribers resume: only if nothing was written after the backup')
+  .action(async (file, flags) => (await import('./backup.js')).restore(file, flags));
+
 connected('reindex', 'fill indexes anew from the store, and wait until they are up to date')
   .argument('[publisher...]', 'their names (default: the only one)')
   .option('--stream <name>', 'only this stream')

@@ -4,12 +4,15 @@ import { openChecked } from './file.js';
 import { SqliteStore } from './store.js';
 import { WriteThread } from './write-thread.js';
 
+const FILE = 'store.db';
+
 export default definePlugin({
   name: 'store-sqlite',
   summary: 'Keeps entries and the change log in `store.db` in the data folder.',
   provides: ['store'],
+  archive: async (_, data_dir) => (await import('./archive.js')).sqliteArchive(join(data_dir, FILE)),
   async setup({ settings, provide, onClose, readiness }) {
-    const file = join(settings.data_dir, 'store.db');
+    const file = join(settings.data_dir, FILE);
     const db = openChecked(file);
     onClose(() => db.close());
     const writer = new WriteThread(file);

@@ -10,52 +10,23 @@ import type {
 } from '../../core/index.js';
 import { LAST_SEQ, position, SPANS } from './format.js';
 import { toOrder } from './messages.js';
+import {
+  CHANGE_COLUMNS,
+  ENTRY_COLUMNS,
+  type EntryRow,
+  type HeadRow,
+  type LogRow,
+  toChange,
+  toEntry,
+  toStream,
+} from './rows.js';
 import type { WriteThread } from './write-thread.js';
 
 /** A page ends once it holds this much. */
 const PAGE_BYTES = 1 << 20;
 
 const STREAM = '(SELECT id FROM streams WHERE name = :stream)';
-const ENTRY_COLUMNS = 'entry, arrival, seq';
-const CHANGE_COLUMNS = `entry, position & ${LAST_SEQ}, op, topic, was, erased, detail, payload, moved_from`;
 const STATE_TESTS = { published: 'proposer IS NULL', proposed: 'proposer IS NOT NULL', all: '1' };
-
-type EntryRow = [entry: string, arrival: number, seq: number];
-type LogRow = [
-  string,
-  number,
-  LoggedChange['op'],
-  string,
-  LoggedChange['was'],
-  number,
-  string | null,
-  Uint8Array | null,
-  number | null,
-  ...request: string[],
-];
-type HeadRow = [name: string, epoch: string, seq: number, meta: string | null];
-
-function toEntry([entry, arrival, seq]: EntryRow): StoredEntry {
-  return { entry: JSON.parse(entry), arrival, seq };
-}
-
-function toChange([entry, seq, op, topic, was, erased, detail, payload, moved_from]: LogRow): LoggedChange {
-  return {
-    seq,
-    op,
-    entry: JSON.parse(entry),
-    topic,
-    was,
-    ...(erased ? { erased: true } : {}),
-    ...(detail && { detail: JSON.parse(detail) }),
-    ...(payload && { payload }),
-    ...(moved_from !== null && { moved_from }),
-  };
-}
-
-function toStream([name, epoch, seq, meta]: HeadRow): StreamRow {
-  return { name, epoch, seq, meta: meta === null ? null : JSON.parse(meta) };
-}
 
 function takePage<Row extends unknown[], Item>(
   rows: Iterable<Row>,
