@@ -1,6 +1,7 @@
-import type { FastifyRequest, HTTPMethods } from 'fastify';
+import type { FastifyRequest } from 'fastify';
 import {
   type Arguments,
+  type Bus,
   credentialsOf,
   definePlugin,
   type Fields,
@@ -10,6 +11,7 @@ import {
   type SearchQuery,
   TmdError,
 } from '../../core/index.js';
+import { pathsOf, PUBLISHERS, type Route, SEARCH_RESULT } from './openapi.js';
 
 const TEXT = { type: 'string', maxLength: 256 };
 const TIME = {
@@ -35,85 +37,97 @@ const SEARCH_QUERY = {
 
 const REINDEX_QUERY = { stream: { ...TEXT, description: 'Only this stream.' } };
 
+type Handler = (bus: Bus, who: Identity, query: Fields, request: FastifyRequest) => Promise<unknown>;
+
+const search: Handler = async (bus, who, query) => {
+  const answers = await bus.gather({ op: 'search', who, args: query as unknown as SearchQuery });
+  const holding = answers.filter(({ total }) => total > 0);
+  if (answers.length === 0) throw new TmdError('UNAVAILABLE', 'No search index is running.');
+  if (holding.length <= 1) return holding[0] ?? answers[0];
+  throw new TmdError(
+    'INVALID',
+    'The hits lie in several indexes. Name a stream, or run one index-only process.',
+  );
+};
+
+function manage(action?: Arguments<'publishers'>['action']): Handler {
+  return async (bus, who, { stream }, { params }) => {
+    requireRole(who, 'admin', 'manage publishers');
+    const { name } = params as { name?: string };
+    const answers = await bus.gather({
+      op: 'publishers',
+      who,
+      args: { name, action, stream: stream as string | undefined },
+    });
+    const publishers = answers.flatMap((answer) => answer.publishers);
+    if (name !== undefined && publishers.length === 0)
+      throw new TmdError('NOT_FOUND', `There is no publisher ${JSON.stringify(name)}.`);
+    return { publishers };
+  };
+}
+
+const ROUTES: (Route & { handle: Handler })[] = [
+  {
+    method: 'GET',
+    url: '/v1/search',
+    summary: 'Search published entries',
+    query: SEARCH_QUERY,
+    answer: SEARCH_RESULT,
+    handle: search,
+  },
+  {
+    method: 'GET',
+    url: '/v1/publishers',
+    summary: 'List the publishers with their lag (admin)',
+    answer: PUBLISHERS,
+    handle: manage(),
+  },
+  {
+    method: 'POST',
+    url: '/v1/publishers/:name/reindex',
+    summary: 'Fill a publisher anew (admin)',
+    query: REINDEX_QUERY,
+    answer: PUBLISHERS,
+    handle: manage('reindex'),
+  },
+  {
+    method: 'POST',
+    url: '/v1/publishers/:name/retry',
+    summary: 'Try its parked changes again (admin)',
+    answer: PUBLISHERS,
+    handle: manage('retry'),
+  },
+  {
+    method: 'DELETE',
+    url: '/v1/publishers/:name/parked',
+    summary: 'Give its parked changes up (admin)',
+    answer: PUBLISHERS,
+    handle: manage('discard'),
+  },
+];
+
 export default definePlugin({
   name: 'index-api',
   summary: 'Serves `/v1/search` and `/v1/publishers`, wherever the indexes run.',
   needs: ['session', 'bus?', 'relay?'],
-  setup({ app, use, all }) {
+  provides: ['openapi'],
+  setup({ app, use, all, provide }) {
     const [[bus], [relay]] = [all('bus'), all('relay')];
+    provide('openapi', { paths: bus ? pathsOf(ROUTES) : {} });
     if (!bus) return;
-
-    function route(
-      method: HTTPMethods,
-      url: string,
-      summary: string,
-      query: Record<string, object> | undefined,
-      handle: (who: Identity, query: Fields, request: FastifyRequest) => Promise<unknown>,
-    ): void {
-      const schema = { summary, querystring: { type: 'object', properties: query ?? {} } };
+    for (const { method, url, query, handle } of ROUTES) {
       app.route({
         method,
         url,
-        schema,
-        validatorCompiler: () => () => true,
         async handler(request, reply) {
           const credentials = credentialsOf(request);
           const { ucwid, role } = await (relay
             ? relay.admit(credentials, request.ip)
             : use('session').identify(credentials));
           reply.header('cache-control', 'no-store').header('x-content-type-options', 'nosniff');
-          return handle({ ucwid, role }, readQuery(request.query as Fields, query), request);
+          return handle(bus, { ucwid, role }, readQuery(request.query as Fields, query), request);
         },
       });
     }
-
-    route('GET', '/v1/search', 'Search published entries', SEARCH_QUERY, async (who, query) => {
-      const answers = await bus.gather({ op: 'search', who, args: query as unknown as SearchQuery });
-      const holding = answers.filter(({ total }) => total > 0);
-      if (answers.length === 0) throw new TmdError('UNAVAILABLE', 'No search index is running.');
-      if (holding.length <= 1) return holding[0] ?? answers[0];
-      throw new TmdError(
-        'INVALID',
-        'The hits lie in several indexes. Name a stream, or run one index-only process.',
-      );
-    });
-
-    const manage =
-      (action?: Arguments<'publishers'>['action']) =>
-      async (who: Identity, { stream }: Fields, { params }: FastifyRequest) => {
-        requireRole(who, 'admin', 'manage publishers');
-        const { name } = params as { name?: string };
-        const answers = await bus.gather({
-          op: 'publishers',
-          who,
-          args: { name, action, stream: stream as string | undefined },
-        });
-        const publishers = answers.flatMap((answer) => answer.publishers);
-        if (name !== undefined && publishers.length === 0)
-          throw new TmdError('NOT_FOUND', `There is no publisher ${JSON.stringify(name)}.`);
-        return { publishers };
-      };
-    route('GET', '/v1/publishers', 'List the publishers with their lag (admin)', undefined, manage());
-    route(
-      'POST',
-      '/v1/publishers/:name/reindex',
-      'Fill a publisher anew (admin)',
-      REINDEX_QUERY,
-      manage('reindex'),
-    );
-    route(
-      'POST',
-      '/v1/publishers/:name/retry',
-      'Try its parked changes again (admin)',
-      undefined,
-      manage('retry'),
-    );
-    route(
-      'DELETE',
-      '/v1/publishers/:name/parked',
-      'Give its parked changes up (admin)',
-      undefined,
-      manage('discard'),
-    );
   },
 });

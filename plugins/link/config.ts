@@ -6,29 +6,36 @@ export const SCHEMA = {
     token: {
       type: 'string',
       minLength: 1,
-      description: 'The secret that a relay and its storage share. Both ends need it.',
+      description: 'The secret that a relay shares with its storage and index processes. Every end needs it.',
     },
     url: {
       type: 'string',
       format: 'uri',
-      description: "Makes this storage's end: the relay's `ws://` or `wss://` address, with any path prefix.",
+      description: "Storage and index: the relay's `ws://` or `wss://` address, with any path prefix.",
     },
     ca: {
       type: 'string',
       minLength: 1,
-      description: "Storage: a PEM file of the authorities to trust for `wss://`, in place of Node's own.",
+      description:
+        "Storage and index: a PEM file of the authorities to trust for `wss://`, in place of Node's own.",
     },
     cert: {
       type: 'string',
       minLength: 1,
-      description: "Storage: a PEM file of its certificate, for a relay that asks for clients' ones.",
+      description:
+        "Storage and index: a PEM file of its certificate, for a relay that asks for clients' ones.",
     },
-    key: { type: 'string', minLength: 1, description: "Storage: a PEM file of that certificate's key." },
+    key: {
+      type: 'string',
+      minLength: 1,
+      description: "Storage and index: a PEM file of that certificate's key.",
+    },
     max_backoff: {
       type: 'string',
       format: 'duration',
       default: '5s',
-      description: 'The longest wait before storage connects again, or a held request is tried again.',
+      description:
+        'The longest wait before storage or an index connects again, or a held request is tried again.',
     },
     heartbeat: {
       type: 'string',

@@ -20,6 +20,13 @@ const MIGRATIONS = [
   );
   CREATE INDEX refused_by_stream ON refused (stream, position)
   `,
+  `
+  ALTER TABLE storages ADD COLUMN offers TEXT NOT NULL DEFAULT '[]';
+  CREATE TABLE forgotten (position INTEGER PRIMARY KEY, id TEXT NOT NULL UNIQUE);
+  CREATE TABLE indexes (
+    position INTEGER PRIMARY KEY, id TEXT NOT NULL UNIQUE, label TEXT NOT NULL, offers TEXT NOT NULL
+  )
+  `,
 ];
 
 /** Rewriting more than this would stall the relay. It waits until less is held. */

@@ -7,16 +7,18 @@ const LONGEST_PERIOD_MS = 3_600_000;
 
 export default definePlugin({
   name: 'link',
-  summary: 'Joins a relay to storage in other processes, and holds requests on disk while storage is away.',
+  summary:
+    'Joins a relay to storage and indexes in other processes, and holds requests on disk while storage is away.',
   schema: SCHEMA,
   provides: ['bus'],
+  needs: ['store?', 'metrics?'],
   check(config) {
     const { token, url, cert, key } = config;
     const problems: [key: string, message: string][] = [];
     if (token === undefined) {
       problems.push([
         'token',
-        'is missing. Storage needs "link": {"url": "ws://RELAY:4780", "token": "SECRET"} in "plugins", and its relay needs "link": {"token": "SECRET"}.',
+        'is missing. Storage needs "link": {"url": "ws://RELAY:4780", "token": "SECRET"} in "plugins", as does an index process, and their relay needs "link": {"token": "SECRET"}.',
       ]);
     } else if (!/^[!-~]+$/.test(token)) {
       problems.push(['token', 'must be printable ASCII with no spaces, because it travels in a header.']);
@@ -40,7 +42,9 @@ export default definePlugin({
     const End =
       url === undefined
         ? (await import('./relay-end.js')).RelayEnd
-        : (await import('./storage-end.js')).StorageEnd;
+        : context.all('store').length > 0
+          ? (await import('./storage-end.js')).StorageEnd
+          : (await import('./index-end.js')).IndexEnd;
     context.provide('bus', new End(context));
   },
 });

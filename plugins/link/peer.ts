@@ -25,7 +25,10 @@ export interface Caller {
 }
 
 function congested(): TmdError {
-  return new TmdError('UNAVAILABLE', 'The link between relay and storage is congested. Try again shortly.');
+  return new TmdError(
+    'UNAVAILABLE',
+    "The link between the server's processes is congested. Try again shortly.",
+  );
 }
 
 function tooLarge(what: string): TmdError {
@@ -146,7 +149,7 @@ export class Peer {
 
   #closed(reason: string): void {
     this.host.closed(reason);
-    this.#bodies.fail(new TmdError('UNAVAILABLE', 'The link between relay and storage was lost.'));
+    this.#bodies.fail(new TmdError('UNAVAILABLE', "The link between the server's processes was lost."));
     for (const caller of this.#calls.values()) this.#lose(caller);
     this.#calls.clear();
   }
@@ -154,6 +157,8 @@ export class Peer {
   #lose(caller: Caller): void {
     if (caller.lost) caller.lost();
     else
-      caller.reject(new TmdError('UNAVAILABLE', 'The link between relay and storage was lost. Try again.'));
+      caller.reject(
+        new TmdError('UNAVAILABLE', "The link between the server's processes was lost. Try again."),
+      );
   }
 }

@@ -8,7 +8,7 @@ export const LINK_PATH = '/v1/link';
 export const MAX_FRAME_BYTES = 64 << 20;
 export const HANDSHAKE_MS = 10_000;
 
-/** A bus call, or the `hello` with which the connecting end begins. */
+/** A bus call, the `hello` with which the connecting end begins, or `news`. */
 export interface RemoteCall {
   op: string;
   args: object;
@@ -16,12 +16,27 @@ export interface RemoteCall {
 
 export interface Hello {
   version: number;
-  role: 'storage';
+  role: 'storage' | 'index';
   /** The same for as long as its data folder lasts. */
   id: string;
   /** Tells an operator where it runs. */
   label: string;
+  /** The operations that its plugins offer. */
+  offers: string[];
+  /** An index's is empty. */
   catalog: Catalog;
+}
+
+/** What the relay's `news` call tells an index: all that has happened since the last one. */
+export interface News {
+  /** Streams whose logs are to be read. */
+  grown: string[];
+  /** Each of these may have been defined anew since. */
+  removed: string[];
+  /** Any stream may have grown. */
+  resync: boolean;
+  /** Every storage that the relay knows, and the ids of those that an admin has had it forget. */
+  directory?: { storages: { id: string; catalog: Catalog }[]; forgotten: string[] };
 }
 
 /** `body` numbers a byte stream that stands for the `body` field of the arguments or of the result. */

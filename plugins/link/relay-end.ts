@@ -20,7 +20,9 @@ import { Courier } from './courier.js';
 import { Directory } from './directory.js';
 import { keyOf, LinkFile } from './file.js';
 import { HeldQueue } from './held.js';
-import type { Peer } from './peer.js';
+import { Indexes } from './indexes.js';
+import { Offered } from './offered.js';
+import { OwnOffers } from './own-offers.js';
 import { Refusals } from './refusals.js';
 import { type LinkRoutes, mountRoutes } from './routes.js';
 import { Visitor, type VisitorHost } from './visitor.js';
@@ -32,20 +34,35 @@ const FINISH_MS = 2000;
 /** The relay's end: the bus to every storage that connects. */
 export class RelayEnd implements Bus, LinkRoutes, VisitorHost {
   readonly directory: Directory;
+  readonly indexes: Indexes;
+  readonly #own = new OwnOffers();
+  readonly #offered: Offered;
   readonly #refusals: Refusals;
   readonly #held: HeldQueue;
   readonly #courier: Courier;
   readonly #listeners: ((event: BusEvent) => void)[] = [];
-  readonly #peers = new Set<Peer>();
+  readonly #visitors = new Set<Visitor>();
   #hangingUp: Promise<void> | undefined;
 
   constructor(readonly context: PluginContext<LinkConfig>) {
     const file = new LinkFile(context.settings.data_dir, context.log);
     this.directory = new Directory(file.db);
+    this.indexes = new Indexes(file.db);
+    this.#offered = new Offered(this.directory, this.indexes, this.#own);
     this.#refusals = new Refusals(file, context.config.max_refused);
     this.#held = new HeldQueue(file, this.#refusals, context);
     this.#courier = new Courier(this.directory, this.#held, this.#refusals, context);
     mountRoutes(context, this);
+    for (const metrics of context.all('metrics')) {
+      const help = 'Requests that the relay holds on disk for storage.';
+      metrics.gauge({ name: 'held_requests', help }, () => this.#held.count);
+    }
+    context.app.addHook('onReady', async () => {
+      if (this.#own.names.length === 0 || context.app.hasPlugin('tmd-relay')) return;
+      throw new StartError(
+        'plugins.link.url: is missing. An index process needs the address of its relay, such as "ws://127.0.0.1:4780".',
+      );
+    });
     // Not awaited, so that the relay stops taking requests meanwhile. Fastify waits for the sockets.
     context.app.addHook('preClose', async () => void (this.#hangingUp ??= this.#hangUp()));
     context.onClose(async () => {
@@ -65,7 +82,7 @@ export class RelayEnd implements Bus, LinkRoutes, VisitorHost {
 
   /** Part of an answer must not pass for the whole, so this takes every storage. */
   async gather<Op extends Operation>(call: Omit<Call<Op>, 'stream'>): Promise<Result<Op>[]> {
-    if (OFFERED.includes(call.op)) return [];
+    if (OFFERED.includes(call.op)) return this.#offered.gather({ ...call, stream: '' }) as never;
     if (!this.directory.isWhole) throw new TmdError('UNAVAILABLE', 'Storage is away. Try again shortly.');
     const everywhere = { ...call, stream: '' };
     return Promise.all(
@@ -77,8 +94,10 @@ export class RelayEnd implements Bus, LinkRoutes, VisitorHost {
     return this.directory.catalog;
   }
 
-  offer(): void {
-    throw new StartError('Indexes run only with the preset "all-in-one".');
+  readonly offer = this.#own.add;
+
+  read(call: Call): Promise<unknown> {
+    return call.stream === '' ? this.gather(call) : this.#forward(call);
   }
 
   listen(listener: (event: BusEvent) => void): void {
@@ -93,6 +112,7 @@ export class RelayEnd implements Bus, LinkRoutes, VisitorHost {
 
   emit(event: BusEvent): void {
     for (const listener of this.#listeners) listener(event);
+    for (const { feed } of this.indexes.known.values()) feed?.hear(event);
     if (event.type === 'removed') this.#refusals.eraseContent(event.stream);
   }
 
@@ -103,14 +123,14 @@ export class RelayEnd implements Bus, LinkRoutes, VisitorHost {
 
   requireRoom(): void {
     if (this.#hangingUp) throw new TmdError('UNAVAILABLE', 'The relay is stopping.');
-    if (this.#peers.size >= MAX_CONNECTIONS)
+    if (this.#visitors.size >= MAX_CONNECTIONS)
       throw new TmdError('UNAVAILABLE', `The relay has ${MAX_CONNECTIONS} links already.`);
   }
 
   accept(ws: WebSocket, socket: Socket): void {
-    const { peer } = new Visitor(this, ws, socket);
-    this.#peers.add(peer);
-    ws.once('close', () => this.#peers.delete(peer));
+    const visitor = new Visitor(this, ws, socket);
+    this.#visitors.add(visitor);
+    ws.once('close', () => this.#visitors.delete(visitor));
   }
 
   status(): object {
@@ -166,8 +186,8 @@ export class RelayEnd implements Bus, LinkRoutes, VisitorHost {
     const handedOver = this.#courier.stop();
     const deadline = performance.now() + FINISH_MS;
     do await sleep(5);
-    while ([...this.#peers].some(({ isBusy }) => isBusy) && performance.now() < deadline);
-    await Promise.all([...this.#peers].map(({ line }) => line.close()));
+    while ([...this.#visitors].some(({ isBusy }) => isBusy) && performance.now() < deadline);
+    await Promise.all([...this.#visitors].map(({ peer }) => peer.line.close()));
     await handedOver;
   }
 }

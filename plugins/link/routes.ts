@@ -4,12 +4,14 @@ import type { FastifyInstance, FastifyRequest } from 'fastify';
 import { type WebSocket, WebSocketServer } from 'ws';
 import { credentialsOf, type PluginContext, isSameSecret, TmdError } from '../../core/index.js';
 import type { LinkConfig } from './config.js';
+import type { Indexes } from './indexes.js';
 import { LINK_PATH, MAX_FRAME_BYTES } from './protocol.js';
 
 export interface LinkRoutes {
   /** Throws if no connection can be taken now. */
   requireRoom(): void;
   accept(ws: WebSocket, socket: Socket): void;
+  readonly indexes: Indexes;
   status(): object;
   forget(id: string): void;
 }
@@ -69,6 +71,12 @@ export function mountRoutes({ app, config, settings }: PluginContext<LinkConfig>
   app.delete(`${LINK_PATH}/storages/:id`, forAdmins, async (request) => {
     const { id } = request.params as { id: string };
     end.forget(id);
+    return { removed: id };
+  });
+  app.get(`${LINK_PATH}/indexes`, forAdmins, async () => end.indexes.status());
+  app.delete(`${LINK_PATH}/indexes/:id`, forAdmins, async (request) => {
+    const { id } = request.params as { id: string };
+    end.indexes.forget(id);
     return { removed: id };
   });
 }

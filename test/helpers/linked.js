@@ -4,7 +4,7 @@ import { ADMIN, startServer, tempFolder } from './server.js';
 export const LINK_TOKEN = 'link-token-for-tests';
 
 /** The plugins whose options belong to the relay. Any other goes to storage. */
-const RELAY_PLUGINS = ['relay', 'session', 'websocket', 'http-api', 'influx-api', 'tcp'];
+const RELAY_PLUGINS = ['relay', 'session', 'websocket', 'http-api', 'influx-api', 'index-api', 'tcp'];
 
 /** It keeps its port through `restart`, so that storage finds it again. */
 export async function startRelay(t, { link, plugins, server, ...config } = {}, options = {}) {
@@ -29,6 +29,23 @@ export function storageConfig(url, { link, plugins, ...config } = {}) {
 /** Resolves without waiting for the link. */
 export function startStorage(t, url, config, options) {
   return startServer(t, storageConfig(url, config), options);
+}
+
+export function indexConfig(url, config) {
+  return { ...storageConfig(url, config), preset: 'index-only', streams: {} };
+}
+
+/** Resolves without waiting for the link. */
+export function startIndex(t, url, config, options) {
+  return startServer(t, indexConfig(url, config), options);
+}
+
+/** Resolves once the relay has so many index processes connected. */
+export function indexesLinked(relay, count) {
+  return until(async () => {
+    const { indexes } = await relay.get('/v1/link/indexes', ADMIN);
+    return indexes.filter(({ connected }) => connected).length === count && indexes;
+  });
 }
 
 /** Resolves to the storage, once its link is up. */

@@ -235,6 +235,8 @@ t.test('a config that cannot work says what to write', async (t) => {
   for (const [preset, link, message] of [
     ['storage-only', undefined, /plugins\.link\.token: is missing\. Storage needs "link": \{"url"/],
     ['storage-only', { token }, /link\.url: is missing/],
+    ['index-only', undefined, /plugins\.link\.token: is missing\..*"url".*an index process/],
+    ['index-only', { token }, /link\.url: is missing\. An index process needs/],
     ['relay-only', { token, url }, /link\.url: is for storage/],
     ['storage-only', { token, url: 'tcp://127.0.0.1' }, /ws:\/\/ or wss:\/\//],
     ['storage-only', { token, url, ca: 'ca.pem' }, /ca: needs a wss/],
