@@ -16,7 +16,7 @@ export default typescript.config(
     },
   },
   {
-    files: ['**/*.{ts,tsx}'],
+    files: ['{core,plugins}/**/*.{ts,tsx}'],
     languageOptions: { parserOptions: { projectService: true } },
     rules: {
       '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],

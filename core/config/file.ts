@@ -4,8 +4,9 @@ import { pathToFileURL } from 'node:url';
 import { cosmiconfig, defaultLoaders, type Loader } from 'cosmiconfig';
 import { type ParseError, parse as parseJson, printParseErrorCode } from 'jsonc-parser';
 import { messageOf, StartError } from '../errors.js';
+import { importFile } from './modules.js';
 
-const EXTENSIONS = ['.json', '.yaml', '.yml', '.js', '.mjs', '.cjs'];
+const EXTENSIONS = ['.json', '.yaml', '.yml', '.js', '.mjs', '.cjs', '.ts'];
 
 export interface ConfigFile {
   raw: unknown;
@@ -67,14 +68,14 @@ const loadYaml: Loader = (file) => {
 
 const loadScript: Loader = async (file) => {
   try {
-    return (await import(pathToFileURL(file).href)).default;
+    return (await importFile(pathToFileURL(file).href)).default;
   } catch (error) {
     throw new StartError(`${shown(file)}: failed to load: ${messageOf(error)}`);
   }
 };
 
 function loaderFor(extension: string): Loader {
-  return extension.endsWith('js') ? loadScript : extension.endsWith('ml') ? loadYaml : loadJson;
+  return /[jt]s$/.test(extension) ? loadScript : extension.endsWith('ml') ? loadYaml : loadJson;
 }
 
 /** Reads the given file, or else a `tmd.config.*` in the working directory, if there is one. */

@@ -46,14 +46,26 @@ function lendOwnPackage(url: string): void {
   }
 }
 
-/** Imports a package, or a path that is relative to the config. */
-export async function importModule(specifier: string, baseDir: string): Promise<Fields> {
-  const url = locate(specifier, baseDir);
-  lendOwnPackage(url);
-  try {
+/** Node 20 cannot run TypeScript, so such a file is compiled as it is loaded. Its types are not checked. */
+export async function importFile(url: string): Promise<Fields> {
+  if (!/\.[cm]?ts$/.test(url)) {
+    lendOwnPackage(url);
     const loaded = await import(url);
     // CommonJS that was compiled from a module keeps its exports one level down.
     return loaded.default?.__esModule ? loaded.default : loaded;
+  }
+  const { createJiti } = await import('jiti');
+  const virtualModules = {
+    'time-managed-data': await import(pathToFileURL(join(BUILT_IN, 'index.js')).href),
+  };
+  return createJiti(url, { fsCache: false, interopDefault: false, virtualModules }).import(url);
+}
+
+/** Imports a package, or a path that is relative to the config. */
+export async function importModule(specifier: string, baseDir: string): Promise<Fields> {
+  const url = locate(specifier, baseDir);
+  try {
+    return await importFile(url);
   } catch (error) {
     throw new Error(`"${specifier}" failed to load: ${messageOf(error)}`, { cause: error });
   }

@@ -49,6 +49,10 @@ t.test('a config is read in each format and encoding', async (t) => {
     ['json', Buffer.from(json, 'utf16le').swap16()],
     ['yaml', Buffer.from(`\ufeff${yaml}`, 'utf16le')],
     ['mjs', 'export default { streams: { café: { agenda: "chat-log" } } }'],
+    [
+      'ts',
+      'import { VERSION, type Config } from "time-managed-data"; export default { streams: { café: { agenda: VERSION && "chat-log" } } } satisfies Config',
+    ],
     ['cjs', 'module.exports = { streams: { café: { agenda: "chat-log" } } }'],
   ];
   const results = await Promise.all(

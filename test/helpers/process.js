@@ -33,8 +33,8 @@ export function projectWith(config = {}) {
 }
 
 /** Runs `tmd start` in a folder, and waits until it listens. */
-export async function startProcess(t, cwd, { port = 0, args = [], env } = {}) {
-  const child = spawn(process.execPath, [CLI, 'start', '--port', String(port), ...args], {
+export async function startProcess(t, cwd, { port = 0, args = [], env, cli = CLI } = {}) {
+  const child = spawn(process.execPath, [cli, 'start', '--port', String(port), ...args], {
     cwd,
     env: { ...ENVIRONMENT, ...env },
   });
