@@ -17,8 +17,12 @@ const LOOSE_CHUNKS = 32;
 /** The time for one commit of merges, and for one round of them. */
 const COMMIT_MS = 10;
 const ROUND_MS = 800;
-/** The time that writers get to themselves between two commits of merges, while there are any. */
-const PAUSE_MS = 50;
+/** The most merges in one commit. */
+const COMMIT_MARKS = 100;
+/** Between two commits of merges, writers get one pause, and more while they keep the process this busy. */
+const PAUSE_MS = 25;
+const MOST_PAUSES = 16;
+const BUSY_SHARE = 0.25;
 const NO_VALUE = new Uint8Array();
 
 /** The ids of the series that have been written to since the last commit of merges. */
@@ -101,7 +105,7 @@ async function mergeSome(scope: Scope<LoggerOptions>): Promise<boolean> {
   const isBusy = written.size > 0;
   written.clear();
   const deadline = performance.now() + COMMIT_MS;
-  for (const mark of await dueMarks(scope, 200)) {
+  for (const mark of await dueMarks(scope, COMMIT_MARKS)) {
     const [prefix, time, id] = mark.split('/') as [string, string, string];
     const rest = await mergeFrom(scope, new Shelf(scope.records, id), msOfKey(time), deadline);
     scope.records.remove(mark);
@@ -111,11 +115,20 @@ async function mergeSome(scope: Scope<LoggerOptions>): Promise<boolean> {
   return isBusy;
 }
 
+/** Merges can wait for the end of a burst of writes, but never stop altogether. */
+async function giveWay(): Promise<void> {
+  for (let pauses = 0; pauses < MOST_PAUSES; pauses++) {
+    const before = performance.eventLoopUtilization();
+    await sleep(PAUSE_MS);
+    if (performance.eventLoopUtilization(before).utilization < BUSY_SHARE) return;
+  }
+}
+
 /** Joins the small chunks that writes leave, in short commits between those writes. Resolves to whether more are due. */
 export async function merge(space: Workspace<LoggerOptions>, isStopping: () => boolean): Promise<boolean> {
   for (const end = performance.now() + ROUND_MS; (await dueMarks(space, 1)).length > 0;) {
     if (isStopping() || performance.now() > end) return true;
-    if (await space.write(mergeSome)) await sleep(PAUSE_MS);
+    if (await space.write(mergeSome)) await giveWay();
   }
   return false;
 }

@@ -1,6 +1,7 @@
 import { availableParallelism, cpus, type } from 'node:os';
 
 export const whole = (number) => Math.round(number).toLocaleString('en-US');
+const rate = (number) => (number < 100 ? number.toFixed(1) : whole(number));
 const duration = (seconds) =>
   seconds < 0.001 ? `${(1e6 * seconds).toFixed(2)} µs` : `${(1000 * seconds).toFixed(2)} ms`;
 const percent = (share) => `${Math.round(100 * share)}%`;
@@ -35,8 +36,8 @@ export function report({ summary, unit: [one, many], target }, sides) {
     const rates = runs.map(rateOf);
     return [
       name,
-      whole(median(rates)),
-      `${whole(Math.min(...rates))} to ${whole(Math.max(...rates))}`,
+      rate(median(rates)),
+      `${rate(Math.min(...rates))} to ${rate(Math.max(...rates))}`,
       duration(median(runs.map((run) => run.serverCpu / run.operations))),
       percent(median(runs.map((run) => run.serverCpu / run.seconds))),
       percent(median(runs.map((run) => run.loadCpu / run.seconds))),

@@ -44,9 +44,8 @@ function seriesOf(raw: string): SeriesName {
   return { measurement: measurement!.replace(/\\([, ])/g, '$1'), tags: Object.fromEntries(tags) };
 }
 
-/** The run of the measurement and tags that stand in `[start, end)`. */
-export function runOf(samples: Samples, bytes: Buffer, start: number, end: number): Run {
-  const raw = decode(bytes, start, end);
+/** The run of the measurement and tags as they are written. */
+export function runOf(samples: Samples, raw: string): Run {
   const key = KEYS.get(raw);
   if (key === undefined) {
     const run = samples.run(seriesOf(raw));

@@ -121,12 +121,13 @@ export class Parser {
   }
 
   #readLine(): void {
-    const { bytes, text, end, line, isTooLong } = this.source;
+    const { bytes, end, line, isTooLong } = this.source;
     if (isTooLong) refuse(`The line is longer than ${MAX_LINE_BYTES} bytes.`);
     const start = skipBlanks(bytes, this.source.start, end);
     if (start === end) return;
     if (bytes[start] === HASH) {
-      if (text.startsWith(SURE_OF_NS, start)) [this.unit, this.#isSureOfUnit] = ['ns', true];
+      if (bytes.toString('latin1', start, end).startsWith(SURE_OF_NS))
+        [this.unit, this.#isSureOfUnit] = ['ns', true];
       return;
     }
     const { run, slots, raw } = this.#readSeries(start);
@@ -147,16 +148,16 @@ export class Parser {
   }
 
   #readSeries(start: number): Known {
-    const { bytes, text, end } = this.source;
+    const { bytes, end } = this.source;
     const previous = this.#previous;
     if (previous?.next && standsAt(bytes, start, previous.next.raw)) return (this.#previous = previous.next);
     const stop = endOfSeries(bytes, start, end);
     if (stop === end) refuse(NO_FIELDS);
-    const name = text.slice(start, stop);
+    const name = decode(bytes, start, stop);
     let known = this.#known.get(name);
     if (!known) {
       const raw = { bytes, start, length: stop + 1 - start };
-      known = { run: runOf(this.#part.samples, bytes, start, stop), slots: [], raw, next: undefined };
+      known = { run: runOf(this.#part.samples, name), slots: [], raw, next: undefined };
       this.#known.set(name, known);
     }
     if (previous) previous.next = known;

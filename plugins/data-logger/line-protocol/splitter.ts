@@ -13,7 +13,7 @@ import {
   skipBlanks,
 } from './syntax.js';
 
-const BOM = '\xef\xbb\xbf';
+const BOM = Buffer.from('\ufeff');
 const NEEDS_MORE = -1;
 
 function isLineEnd(byte: number | undefined): boolean {
@@ -26,8 +26,6 @@ function isLineEnd(byte: number | undefined): boolean {
  */
 export class Splitter {
   bytes = Buffer.alloc(0);
-  /** The same bytes, a character each: native searches and cheap slices, at the same offsets. */
-  text = '';
   start = 0;
   end = 0;
   /** The line of the file on which it begins, from 1. */
@@ -46,7 +44,6 @@ export class Splitter {
 
   push(more: Uint8Array, isLast: boolean): void {
     this.bytes = Buffer.concat([this.bytes.subarray(this.#at), more]);
-    this.text = this.bytes.toString('latin1');
     this.#isLast = isLast;
     this.#at = 0;
     this.#lf = this.#cr = this.#quote = -1;
@@ -58,10 +55,11 @@ export class Splitter {
     const { length } = bytes;
     const from = this.#at;
     if (from >= length && !(this.#isDropping && this.#isLast)) return false;
-    const start = this.#nextLine === 1 && this.text.startsWith(BOM, from) ? from + BOM.length : from;
-    if (this.#lf < start) this.#lf = this.#find('\n', start);
-    if (this.#cr < start) this.#cr = this.#find('\r', start);
-    if (this.#quote < start) this.#quote = this.#find('"', start);
+    const start =
+      this.#nextLine === 1 && BOM.equals(bytes.subarray(from, from + BOM.length)) ? from + BOM.length : from;
+    if (this.#lf < start) this.#lf = this.#find(LF, start);
+    if (this.#cr < start) this.#cr = this.#find(CR, start);
+    if (this.#quote < start) this.#quote = this.#find(QUOTE, start);
     const plainEnd = Math.min(this.#lf, this.#cr);
     const end = this.#quote < plainEnd && !this.#isDropping ? this.#endPastQuotes(start) : plainEnd;
     if (end === NEEDS_MORE) return false;
@@ -83,9 +81,9 @@ export class Splitter {
     return true;
   }
 
-  #find(character: string, from: number): number {
-    const at = this.text.indexOf(character, from);
-    return at < 0 ? this.text.length : at;
+  #find(byte: number, from: number): number {
+    const at = this.bytes.indexOf(byte, from);
+    return at < 0 ? this.bytes.length : at;
   }
 
   /** A quote that is not properly closed spoils its own line, and does not swallow the ones behind it. */
