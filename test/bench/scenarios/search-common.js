@@ -1,0 +1,3 @@
+import { searchScenario } from '../search.js';
+
+export default searchScenario('common');
