@@ -1,0 +1,96 @@
+import { execFileSync, spawn } from 'node:child_process';
+import { chownSync, existsSync, readdirSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import pg from 'pg';
+import { freePort, until } from './process.js';
+import { tempFolder } from './server.js';
+
+export const PASSWORD = 'password-for-tests';
+const DEBIAN = '/usr/lib/postgresql';
+
+/** Debian keeps the server's programs off the path. */
+function program(name) {
+  const [newest] = existsSync(DEBIAN) ? readdirSync(DEBIAN).sort((a, b) => b - a) : [];
+  return newest ? join(DEBIAN, newest, 'bin', name) : name;
+}
+
+/** PostgreSQL refuses to run as root. */
+function account() {
+  if (process.getuid() !== 0) return {};
+  const [uid, gid] = ['-u', '-g'].map((flag) => Number(execFileSync('id', [flag, 'nobody'])));
+  return { uid, gid };
+}
+
+/** Runs SQL on a connection of its own, in the store's default schema, and resolves to the rows. */
+export async function sql(url, text, values) {
+  const client = new pg.Client({ connectionString: url, options: '-c search_path=tmd' });
+  client.on('error', () => {});
+  try {
+    await client.connect();
+    return (await client.query(text, values)).rows;
+  } finally {
+    await client.end();
+  }
+}
+
+/**
+ * A throwaway PostgreSQL on loopback. `database()` resolves to the URL of a new, empty database. `stop()` ends it as
+ * a crash would, or cleanly with `'SIGINT'`, and `start()` brings it back on the same port with its data.
+ */
+export async function startPostgres(t) {
+  const [folder, port, user] = [tempFolder(), await freePort(), account()];
+  const data = join(folder, 'data');
+  const options = { ...user, cwd: folder };
+  if (user.uid) chownSync(folder, user.uid, user.gid);
+  writeFileSync(join(folder, 'password'), PASSWORD, { mode: 0o644 });
+  const init = [
+    '-D',
+    data,
+    '-U',
+    'tmd',
+    '--pwfile=password',
+    '-A',
+    'password',
+    '-E',
+    'UTF8',
+    '--locale=C',
+    '-N',
+  ];
+  try {
+    execFileSync(program('initdb'), init, { ...options, stdio: 'pipe' });
+  } catch (error) {
+    throw new Error(`This test needs PostgreSQL: ${error.message}`, { cause: error });
+  }
+  const urlOf = (name) => `postgres://tmd:${PASSWORD}@127.0.0.1:${port}/${name}`;
+  let child, closed;
+  let databases = 0;
+
+  async function start() {
+    const args = ['-D', data, '-h', '127.0.0.1', '-p', port, '-k', '', '-N', 200];
+    const started = (child = spawn(program('postgres'), args, {
+      ...options,
+      stdio: ['ignore', 'ignore', 'pipe'],
+    }));
+    closed = new Promise((resolve) => started.on('close', resolve));
+    let log = '';
+    started.stderr.on('data', (text) => (log = (log + text).slice(-4000)));
+    await until(() => {
+      if (started.exitCode !== null) throw new Error(`postgres ended: ${log}`);
+      return sql(urlOf('postgres'), 'SELECT').catch(() => false);
+    });
+  }
+  function stop(signal = 'SIGQUIT') {
+    child.kill(signal);
+    return closed;
+  }
+  async function database(clauses = '') {
+    const name = `test${databases++}`;
+    await sql(urlOf('postgres'), `CREATE DATABASE ${name} ${clauses}`);
+    return urlOf(name);
+  }
+
+  t.teardown(() => stop());
+  process.on('exit', () => stop());
+  await start();
+  return { port, start, stop, database };
+}
