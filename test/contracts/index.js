@@ -1,6 +1,7 @@
 import { bookingContract } from './booking.js';
 import { chatContract } from './chat.js';
 import { loggerContract } from './logger.js';
+import { searchContract } from './search.js';
 import { slotContract } from './slots.js';
 import { streamContract } from './streams.js';
 import { subscriptionContract } from './subscriptions.js';
@@ -11,6 +12,7 @@ export function clientContract(t, start) {
     bookingContract,
     chatContract,
     loggerContract,
+    searchContract,
     slotContract,
     streamContract,
     subscriptionContract,

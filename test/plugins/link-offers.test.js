@@ -1,7 +1,10 @@
+import { once } from 'node:events';
 import t from 'tap';
 import { definePlugin } from 'time-managed-data';
+import { WebSocket } from 'ws';
 import {
   indexesLinked,
+  LINK_TOKEN,
   linked,
   linkStatus,
   startIndex,
@@ -13,7 +16,7 @@ import { caughtUp, QUICK } from '../helpers/publishers.js';
 import { ADMIN } from '../helpers/server.js';
 
 const CHAT = { agenda: 'chat-log' };
-const PLUGINS = { publishers: QUICK };
+const PLUGINS = { publishers: QUICK, 'index-search': false };
 const WHO = { ucwid: 'admin', role: 'admin' };
 
 /** A publisher that notes what reaches it. Its answer to a search is its name. */
@@ -126,17 +129,45 @@ t.test('an index hears names and no changes, and may only read', async (t) => {
   t.equal((await index.request('GET', '/readyz')).status, 503, 'it knows no storage');
   await linked(storageOf(t, relay.url, 'a', probe('of-a')));
   await relay.request('PUT', '/v1/streams/made', { as: ADMIN, body: CHAT });
-  await relay.add('made', { text: 'once' });
+  await relay.add('made', { text: 'made here' });
   await caughtUp(relay);
   await relay.request('DELETE', '/v1/streams/made', { as: ADMIN });
   await caughtUp(relay);
-  t.same(seen.texts, ['once']);
+  t.same([...new Set(seen.texts)], ['made here']);
   t.equal(seen.resets.at(-1), 'made removed');
   t.same([...new Set(seen.events.map(({ type }) => type))].sort(), ['catalog', 'grown', 'removed', 'resync']);
   t.equal((await index.request('GET', '/readyz')).status, 200);
   t.match((await index.request('GET', '/metrics')).text, /^tmd_index_linked 1$/m);
   for (const op of ['request', 'remove_stream', 'put_stream', 'import', 'route', 'hello'])
     await t.rejects(seen.bus.call({ op, stream: 'a', who: WHO, args: {} }), { code: 'FORBIDDEN' });
+});
+
+t.test('an index that stalls is sent nothing more, and then each name once', async (t) => {
+  const relay = await startRelay(t);
+  await linked(storageOf(t, relay.url, 'room-*', probe('of-rooms')));
+  const ws = new WebSocket(`${relay.url.replace('http', 'ws')}/v1/link`, {
+    headers: { authorization: `Bearer ${LINK_TOKEN}` },
+  });
+  t.teardown(() => ws.terminate());
+  const calls = [];
+  ws.on('message', (frame) => calls.push(...JSON.parse(frame).filter(({ type }) => type === 'call')));
+  const send = (message) => ws.send(JSON.stringify([message]));
+  await once(ws, 'open');
+  const args = {
+    version: 1,
+    role: 'index',
+    id: 'i',
+    label: 'i',
+    offers: [],
+    catalog: { streams: [], topics: [] },
+  };
+  send({ type: 'call', id: 1, call: { op: 'hello', args } });
+  await until(() => calls.length > 0);
+  for (let at = 0; at < 40; at++) await relay.add(`room-${at % 2}`, { text: 'x' });
+  t.match(calls, { length: 1, 0: { call: { op: 'news', args: { resync: true } } } });
+  send({ type: 'result', id: calls[0].id, value: {} });
+  await until(() => calls.length > 1);
+  t.same(calls[1].call.args.grown, ['room-0', 'room-1']);
 });
 
 t.test('a stream out of reach stays in the index, even when the relay has lost its folder', async (t) => {
