@@ -32,6 +32,7 @@ export type * from './contracts/store.js';
 
 export { changeFor, hasRole, isInsider, requireRole, ROLES, type FeedChange } from './access.js';
 export { firstWhere } from './bisect.js';
+export { Bodies, type BodyMessage } from './bodies.js';
 export { OFFERED } from './contracts/operations.js';
 export { readSlot } from './config/slots.js';
 export { readStream } from './config/streams.js';

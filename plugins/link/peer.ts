@@ -1,7 +1,13 @@
 import type { Socket } from 'node:net';
 import type { WebSocket } from 'ws';
-import { type Body, type BusEvent, type Fields, type PluginContext, TmdError } from '../../core/index.js';
-import { Bodies } from './bodies.js';
+import {
+  Bodies,
+  type Body,
+  type BusEvent,
+  type Fields,
+  type PluginContext,
+  TmdError,
+} from '../../core/index.js';
 import { Line } from './line.js';
 import { MAX_FRAME_BYTES, type Message, type RemoteCall } from './protocol.js';
 

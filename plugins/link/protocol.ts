@@ -1,6 +1,6 @@
 /** What the two ends say to each other. A text frame is a list of messages; a binary one is part of a body. */
 
-import type { BusEvent, Catalog, ErrorBody, Fields } from '../../core/index.js';
+import type { BodyMessage, BusEvent, Catalog, ErrorBody, Fields } from '../../core/index.js';
 
 /** Raised whenever one end could misread the other. The `hello` call keeps its form for good. */
 export const LINK_VERSION = 1;
@@ -46,11 +46,6 @@ export type Message =
   | { type: 'error'; id: number; error: ErrorBody }
   | { type: 'event'; event: BusEvent }
   | BodyMessage;
-
-export type BodyMessage =
-  | { type: 'pull'; body: number; credit: number }
-  | { type: 'cancel'; body: number }
-  | { type: 'end'; body: number; error?: ErrorBody };
 
 /** Doubles with each failure, and is spread so that many who wait do not come back together. */
 export function backoffMs(failures: number, longest: number): number {

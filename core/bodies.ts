@@ -1,6 +1,18 @@
-import { type Body, type PluginContext, TmdError } from '../../core/index.js';
-import type { Line } from './line.js';
-import type { BodyMessage } from './protocol.js';
+import type { Body } from './contracts/operations.js';
+import { type ErrorBody, TmdError } from './errors.js';
+import type { PluginContext } from './plugin.js';
+
+export type BodyMessage =
+  | { type: 'pull'; body: number; credit: number }
+  | { type: 'cancel'; body: number }
+  | { type: 'end'; body: number; error?: ErrorBody };
+
+/** Carries messages and bytes to the other end's `hear` and `hearBytes`, in order and with no gap. */
+interface Line {
+  readonly isOpen: boolean;
+  send(message: BodyMessage): unknown;
+  sendBytes(frame: Buffer): void;
+}
 
 const CHUNK_BYTES = 64 << 10;
 /** How far a sender may be ahead of its reader. A chunk costs its bytes, and a little for being one. */
@@ -90,7 +102,7 @@ export class Incoming extends Bell implements AsyncIterableIterator<Uint8Array> 
   }
 }
 
-/** The byte streams of one line, both ways. Nothing is read from a source until its reader asks. */
+/** For buses: the byte streams of one line, both ways. Nothing is read from a source until its reader asks. */
 export class Bodies {
   readonly #outgoing = new Map<number, Outgoing>();
   readonly #incoming = new Map<number, Incoming>();
