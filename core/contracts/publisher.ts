@@ -23,13 +23,16 @@ export interface MonthUpdate {
  *
  * A `TmdError` with `UNAVAILABLE` means that the target is away: the call is repeated until it is back. One with
  * `INVALID` means that a change can never be delivered: it is parked. Any other failure is repeated some times, and
- * then parked too.
+ * then parked too. A month is never parked: it is repeated, and the other months go on.
  */
 export interface Publisher {
   /** Its place in each stream is kept under this name. */
   name: string;
-  /** Identifies the target's content. When it differs from last time, the target is filled anew. */
-  target?: string;
+  /**
+   * Identifies the target's content. When it differs from last time, the target is filled anew. A function is asked at
+   * the start, once a minute and after a failure.
+   */
+  target?: string | (() => Promise<string>);
   /** Names, or prefixes that end in `*`. The default is every stream, unless `isPublic`. */
   streams?: string[];
   /** Anyone can read the target, so by default it gets only the streams that guests may read. */
@@ -46,12 +49,20 @@ export interface Publisher {
   /**
    * `published` and `altered` carry the entry as it now is, and `dropped` takes it away. An agenda's own ops leave it
    * unchanged. Filling from the store gives `published` for each entry. Proposals never come.
+   *
+   * `pass` is the same when a call is repeated, and another when a change comes again on purpose, as after a `reset`.
+   * It belongs in any key by which a target spots repeats.
    */
-  changes?(stream: PublishedStream, changes: Change[], signal: AbortSignal): MaybePromise<void>;
+  changes?(stream: PublishedStream, changes: Change[], signal: AbortSignal, pass: string): MaybePromise<void>;
   /** Coalesced: however many changes a month has had, it comes once. */
   month?(stream: PublishedStream, update: MonthUpdate, signal: AbortSignal): MaybePromise<void>;
   /** Forget the stream's entries: it is gone, or is about to be filled from the store. Months are removed singly. */
-  reset?(stream: string, reason: ResetReason, signal: AbortSignal): MaybePromise<void>;
+  reset?(stream: string, reason: ResetReason, signal: AbortSignal, pass: string): MaybePromise<void>;
+  /**
+   * The months that the target has, by stream. It is asked when the cursors are lost or the target is another, so that
+   * what the store lacks is removed: a month by `month`, and a whole stream by `reset` alone.
+   */
+  heldMonths?(): MaybePromise<Map<string, string[]>>;
 }
 
 export interface ParkedChange {

@@ -5,6 +5,7 @@ import {
   type PluginContext,
   type PublishedStream,
   type Publisher,
+  type ResetReason,
   TmdError,
 } from '../../core/index.js';
 import type { RunnerConfig } from './config.js';
@@ -34,6 +35,7 @@ export class Delivery {
   async send<Position>(
     stream: PublishedStream,
     items: IndexItem<Position>[],
+    pass: string,
     advance: (position: Position) => Promise<void>,
   ): Promise<void> {
     const trouble = this.#trouble.get(stream.name) ?? { failures: 0, singly: 0 };
@@ -49,6 +51,7 @@ export class Delivery {
           stream,
           batch.map(({ change }) => change),
           this.signal,
+          pass,
         );
       } catch (error) {
         if (this.signal.aborted || TmdError.is(error, 'UNAVAILABLE')) throw error;
@@ -65,6 +68,19 @@ export class Delivery {
       await advance(batch.at(-1)!.position);
     }
     if (trouble.singly === 0) this.#trouble.delete(stream.name);
+  }
+
+  /** A reset cannot be parked, since it must not come after what follows it. So a refusal is only logged. */
+  async reset(stream: string, reason: ResetReason, pass: string): Promise<void> {
+    try {
+      await this.publisher.reset?.(stream, reason, this.signal, pass);
+    } catch (error) {
+      if (!TmdError.is(error, 'INVALID')) throw error;
+      this.context.log.warn(
+        { publisher: this.publisher.name, stream },
+        `the target would not forget the stream, and may keep entries that are gone: ${reasonOf(error)}`,
+      );
+    }
   }
 
   /** Tries each parked change once more. Those that fail again stay, with their new error. */
@@ -86,7 +102,8 @@ export class Delivery {
   /** Later changes have gone ahead, so an entry is sent as it is now, and never as it was. */
   async #redeliver(source: Source, { stream, epoch, seq, op, id }: ParkedChange): Promise<void> {
     const head = await source.changes(stream);
-    if (head?.stream.epoch !== epoch) return;
+    const cursor = this.ledger.cursors.get(stream);
+    if (!cursor || head?.stream.epoch !== epoch) return;
     const page = await source.changes(stream, { seq: seq - 1, epoch }, 1).catch((error) => {
       if (!TmdError.is(error, 'HISTORY_GONE')) throw error;
     });
@@ -102,7 +119,7 @@ export class Delivery {
     if (!current && (op === 'dropped' || page?.items[0]?.isTransient)) change = logged;
     if (!change && op === 'dropped')
       throw new TmdError('HISTORY_GONE', 'The change is no longer kept. Run "tmd reindex".');
-    if (change) await this.publisher.changes!(head.stream, [change], this.signal);
+    if (change) await this.publisher.changes!(head.stream, [change], this.signal, cursor.pass);
   }
 
   async #park(

@@ -11,8 +11,9 @@ import {
 } from '../../core/index.js';
 import type { RunnerConfig } from './config.js';
 import { Delivery, reasonOf } from './delivery.js';
-import { type Cursor, Ledger } from './ledger.js';
-import { Progress, refill } from './progress.js';
+import { Ledger } from './ledger.js';
+import { placeStreams, refill } from './places.js';
+import { Progress } from './progress.js';
 import { Source } from './source.js';
 
 /** Changes that come within this time of each other go out together. */
@@ -39,6 +40,9 @@ export class Follower {
   /** The stream whose step is under way. */
   #current: string | undefined;
   #surveyAt = 0;
+  #isSurveying = false;
+  /** Months and changes take turns, so that neither keeps the other waiting. */
+  #isAtMonths = false;
   #failures = 0;
   #error: string | undefined;
   #wake = (): void => {};
@@ -94,12 +98,15 @@ export class Follower {
       ...(this.#current === undefined ? [] : [this.#current]),
       ...[...cursors].flatMap(([name, { fill, touched }]) => (fill || touched.length > 0 ? name : [])),
     ]);
-    return { name: this.publisher.name, lag, pending_streams: pending.size, parked, error: this.#error };
+    // Until it has looked, it cannot say that nothing is waiting.
+    const pending_streams = pending.size || Number(this.#surveyAt === 0 || this.#isSurveying);
+    return { name: this.publisher.name, lag, pending_streams, parked, error: this.#error };
   }
 
   /** Starts filling the target anew, from one stream or from all. */
   reindex(only: string | undefined): Promise<void> {
     return this.#between(async () => {
+      if (!this.#ledger.basis) await this.#survey();
       const streams = (await this.#source.streams()).filter(
         ({ name }) => only === undefined || name === only,
       );
@@ -135,7 +142,7 @@ export class Follower {
   }
 
   async #run(): Promise<void> {
-    const { config, log } = this.context;
+    const { log } = this.context;
     while (!this.#stopping.signal.aborted) {
       await this.#errands.shift()?.();
       try {
@@ -150,12 +157,18 @@ export class Follower {
           );
         this.#error = reasonOf(error);
         this.#isBackingOff = true;
-        await this.#pause(
-          Math.min(durationMs(config.min_backoff) * 2 ** this.#failures++, durationMs(config.max_backoff)),
-        );
+        // The target may come back empty.
+        if (typeof this.publisher.target === 'function') this.#surveyAt = 0;
+        await this.#pause(this.#backoff());
+        this.#failures++;
         this.#isBackingOff = false;
       }
     }
+  }
+
+  #backoff(): number {
+    const { min_backoff, max_backoff } = this.context.config;
+    return Math.min(durationMs(min_backoff) * 2 ** Math.min(this.#failures, 40), durationMs(max_backoff));
   }
 
   /** Does one piece of work, and resolves to whether there was any. A stream that fails goes to the back. */
@@ -164,10 +177,12 @@ export class Follower {
     if (now >= this.#surveyAt) await this.#survey();
     const [monthsOf] = [...this.#monthsAt].find(([, at]) => at <= now) ?? [];
     const [next] = this.#behind;
-    if (monthsOf !== undefined) await this.#publishMonths(monthsOf);
+    this.#isAtMonths = monthsOf !== undefined && (!this.#isAtMonths || next === undefined);
+    if (this.#isAtMonths) await this.#publishMonths(monthsOf!);
     else if (next !== undefined) await this.#step(next);
-    else return false;
-    return true;
+    // With nothing left to deliver, no failure is left either.
+    if (this.#behind.size === 0 && this.#monthsAt.size === 0) this.#succeeded();
+    return (monthsOf ?? next) !== undefined;
   }
 
   async #step(name: string): Promise<void> {
@@ -181,13 +196,12 @@ export class Follower {
       this.#current = undefined;
       if (isBehind) this.#behind.add(name);
       const after = this.#ledger.cursors.get(name);
-      if (after !== before) this.#succeeded();
+      // A step of a publisher that takes only months says nothing about its target.
+      if (after !== before && this.publisher.changes) this.#succeeded();
       if (after?.touched.length && !after.fill && !this.#monthsAt.has(name)) {
         this.#monthsAt.set(name, performance.now() + durationMs(this.context.config.month_interval));
       }
     }
-    // A stream with nothing left to deliver has no failure left either.
-    if (this.#behind.size === 0 && this.#monthsAt.size === 0) this.#succeeded();
   }
 
   async #publishMonths(name: string): Promise<void> {
@@ -196,13 +210,14 @@ export class Follower {
     this.#monthsAt.delete(name);
     try {
       if (!this.#ledger.cursors.get(name)?.touched.length) return;
-      await this.#progress.publishMonths(name);
-      this.#succeeded();
+      if (await this.#progress.publishMonths(name)) this.#succeeded();
     } finally {
       const took = performance.now() - began;
       const isLeft = this.#ledger.cursors.get(name)?.touched.length;
-      if (isLeft || took / MONTH_SHARE > interval)
-        this.#monthsAt.set(name, performance.now() + Math.max(interval, isLeft ? 0 : took / MONTH_SHARE));
+      // What has failed waits beyond the pause, so that the other streams get some time.
+      if (isLeft) this.#monthsAt.set(name, performance.now() + this.#backoff() + interval);
+      else if (took / MONTH_SHARE > interval)
+        this.#monthsAt.set(name, performance.now() + took / MONTH_SHARE);
     }
   }
 
@@ -213,26 +228,19 @@ export class Follower {
 
   /** Looks at which streams there are. A publisher that is new, or has a new target, gets its places here. */
   async #survey(): Promise<void> {
-    const { publisher } = this;
-    const ledger = this.#ledger;
     this.#surveyAt = performance.now() + SURVEY_MS;
-    const streams = await this.#source.streams().catch((error) => {
-      // The streams that are known can go on while some storage is away. Its return brings a resync.
-      if (!ledger.isNew && ledger.target === publisher.target) return undefined;
+    this.#isSurveying = true;
+    try {
+      const streams = await placeStreams(this.publisher, this.#source, this.#ledger);
+      for (const { name, seq } of streams) this.#progress.heads.set(name, seq);
+      for (const name of [...streams.map((stream) => stream.name), ...this.#ledger.cursors.keys()])
+        this.#behind.add(name);
+    } catch (error) {
       this.#surveyAt = 0;
       throw error;
-    });
-    if (streams && (ledger.isNew || ledger.target !== publisher.target)) {
-      const placeIn = ({ name, epoch, seq }: (typeof streams)[number]): Cursor =>
-        publisher.backfill === false
-          ? { epoch, seq, touched: [], months: [] }
-          : refill({ epoch, seq }, 'new', ledger.cursors.get(name));
-      this.#surveyAt = 0;
-      await ledger.begin(publisher.target, new Map(streams.map((stream) => [stream.name, placeIn(stream)])));
+    } finally {
+      this.#isSurveying = false;
     }
-    for (const { name, seq } of streams ?? []) this.#progress.heads.set(name, seq);
-    for (const name of [...(streams ?? []).map((stream) => stream.name), ...ledger.cursors.keys()])
-      this.#behind.add(name);
   }
 
   async #rest(): Promise<void> {

@@ -4,6 +4,8 @@ import type { ParkedChange, PublishedStream, ResetReason } from '../../core/inde
 /** Where a publisher stands in one stream. */
 export interface Cursor {
   epoch: string;
+  /** Names this run through the stream. Each refill is another. */
+  pass: string;
   /** The stream as it last was, for removing its months once it is gone. */
   stream?: PublishedStream;
   /** Every change up to this one is delivered or parked, or will be covered by the fill. */
@@ -20,8 +22,13 @@ export interface Cursor {
   months: string[];
 }
 
-interface Head {
+/** What the cursors were made for. */
+export interface Basis {
   target: string | undefined;
+  full: boolean;
+}
+
+interface Head extends Basis {
   streams: string[];
 }
 
@@ -40,12 +47,8 @@ export class Ledger {
     private readonly name: string,
   ) {}
 
-  get isNew(): boolean {
-    return this.#head === undefined;
-  }
-
-  get target(): string | undefined {
-    return this.#head?.target;
+  get basis(): Basis | undefined {
+    return this.#head;
   }
 
   async load(): Promise<void> {
@@ -58,20 +61,20 @@ export class Ledger {
   }
 
   /** Gives streams their first places, all at once. */
-  async begin(target: string | undefined, cursors: Map<string, Cursor>): Promise<void> {
+  async begin(basis: Basis, cursors: Map<string, Cursor>): Promise<void> {
     for (const [stream, cursor] of cursors) await this.#saveCursor(stream, cursor);
-    await this.#saveHead(target);
+    await this.#saveHead(basis);
   }
 
   async save(stream: string, cursor: Cursor): Promise<void> {
     const isListed = this.#head?.streams.includes(stream);
     await this.#saveCursor(stream, cursor);
-    if (!isListed) await this.#saveHead(this.target);
+    if (!isListed) await this.#saveHead(this.#head!);
   }
 
   async forget(stream: string): Promise<void> {
     this.cursors.delete(stream);
-    await this.#saveHead(this.target);
+    await this.#saveHead(this.#head!);
     await this.kv.delete(`${this.name}/stream/${stream}`);
     await this.saveParked(this.parked.filter((parked) => parked.stream !== stream));
   }
@@ -90,8 +93,8 @@ export class Ledger {
     this.cursors.set(stream, cursor);
   }
 
-  async #saveHead(target: string | undefined): Promise<void> {
-    const head = { target, streams: [...this.cursors.keys()] };
+  async #saveHead({ target, full }: Basis): Promise<void> {
+    const head = { target, full, streams: [...this.cursors.keys()] };
     await this.kv.set(`${this.name}/head`, head);
     this.#head = head;
   }

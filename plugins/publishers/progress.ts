@@ -1,34 +1,12 @@
-import {
-  type IndexPage,
-  type PublishedStream,
-  type Publisher,
-  type ResetReason,
-  TmdError,
-} from '../../core/index.js';
+import { type IndexPage, type PublishedStream, type Publisher, TmdError } from '../../core/index.js';
 import type { Delivery } from './delivery.js';
 import type { Cursor, Ledger } from './ledger.js';
+import { placeAt, refill } from './places.js';
 import type { Source } from './source.js';
 
 const ALL = 'all';
 /** With more than this waiting, every month is published anew. */
 const MAX_TOUCHED = 2000;
-
-/** A place from which the stream is filled from the store, and then followed. Having no layout, all its months are due. */
-export function refill(
-  { epoch, seq }: { epoch: string; seq: number },
-  reason: ResetReason,
-  before?: Cursor,
-): Cursor {
-  return {
-    epoch,
-    seq,
-    reset: reason,
-    fill: {},
-    touched: [],
-    stream: before?.stream,
-    months: before?.months ?? [],
-  };
-}
 
 /** Moves one publisher through its streams, a step at a time. Each step saves how far it has come. */
 export class Progress {
@@ -58,23 +36,27 @@ export class Progress {
     if (!page) return this.#leave(name, cursor);
     this.heads.set(name, page.head);
     // A stream that has come to be since the publisher began is followed from its first change.
-    if (!cursor) await ledger.save(name, { epoch: page.stream.epoch, seq: 0, touched: [], months: [] });
+    if (!cursor) await ledger.save(name, placeAt({ epoch: page.stream.epoch, seq: 0 }));
     else if (cursor.fill) await this.#fill(page.stream, cursor);
     else return this.#follow(page, cursor);
     return true;
   }
 
-  async publishMonths(name: string): Promise<void> {
+  /** Resolves to whether the publisher was called. */
+  async publishMonths(name: string): Promise<boolean> {
     const { publisher, source, ledger, signal } = this;
     const stream = (await source.changes(name))?.stream;
     const cursor = ledger.cursors.get(name);
-    if (!stream || !cursor) return;
+    if (!stream || !cursor) return false;
     const listed = new Set(await source.months(name));
     const isAll = cursor.touched.includes(ALL);
     const known = [...new Set([...listed, ...cursor.months])].sort();
+    // The list is newer than the cursor, so a month can come or go before its change has been read.
     const due = known.filter(
       (month) =>
-        isAll || !cursor.months.includes(month) || cursor.touched.some((time) => time.startsWith(month)),
+        isAll ||
+        listed.has(month) !== cursor.months.includes(month) ||
+        cursor.touched.some((time) => time.startsWith(month)),
     );
     // Noted first, so that a month that is written just before a crash can still be removed after it.
     if (known.length > cursor.months.length)
@@ -84,18 +66,27 @@ export class Progress {
         months: known,
         touched: [...cursor.touched, ...due.filter((month) => !cursor.months.includes(month))],
       });
+    const failures = new Map<string, unknown>();
     for (const month of due) {
       signal.throwIfAborted();
       const isWhole = isAll || !cursor.months.includes(month) || cursor.touched.includes(month);
       const dates = isWhole ? undefined : cursor.touched.filter((date) => date.startsWith(month));
-      const document = listed.has(month) ? await source.document(name, month) : null;
-      await publisher.month!(
-        stream,
-        { month, document, dates, entries: (date) => source.entriesOn(stream, date) },
-        signal,
-      );
+      try {
+        const document = listed.has(month) ? await source.document(name, month) : null;
+        await publisher.month!(
+          stream,
+          { month, document, dates, entries: (date) => source.entriesOn(stream, date) },
+          signal,
+        );
+      } catch (error) {
+        if (signal.aborted || TmdError.is(error, 'UNAVAILABLE')) throw error;
+        failures.set(month, error);
+      }
     }
-    await ledger.save(name, { ...cursor, stream, touched: [], months: [...listed] });
+    const touched = [...failures.keys()];
+    await ledger.save(name, { ...cursor, stream, touched, months: [...new Set([...listed, ...touched])] });
+    if (failures.size > 0) throw failures.get(touched[0]!);
+    return due.length > 0;
   }
 
   async #follow(page: IndexPage, cursor: Cursor): Promise<boolean> {
@@ -105,7 +96,7 @@ export class Progress {
       touched = [ALL];
     const save = (seq: number): Promise<void> =>
       this.ledger.save(name, { ...cursor, stream: page.stream, seq, touched, layout: page.layout });
-    await this.delivery.send(page.stream, page.items, save);
+    await this.delivery.send(page.stream, page.items, cursor.pass, save);
     const saved = this.ledger.cursors.get(name)!;
     if (saved.seq !== page.reached || saved.layout !== page.layout) await save(page.reached);
     return page.reached < page.head;
@@ -116,14 +107,16 @@ export class Progress {
     const { publisher, ledger } = this;
     const { name } = stream;
     if (cursor.reset) {
-      await publisher.reset?.(name, cursor.reset, this.signal);
+      await this.delivery.reset(name, cursor.reset, cursor.pass);
       await ledger.saveParked(ledger.parked.filter((parked) => parked.stream !== name));
       return ledger.save(name, { ...cursor, reset: undefined });
     }
     const { items, more } = publisher.changes
       ? await this.source.entries(name, { cursor: cursor.fill!.after })
       : { items: [], more: false };
-    await this.delivery.send(stream, items, (after) => ledger.save(name, { ...cursor, fill: { after } }));
+    await this.delivery.send(stream, items, `${cursor.pass}-fill`, (after) =>
+      ledger.save(name, { ...cursor, fill: { after } }),
+    );
     if (!more) await ledger.save(name, { ...cursor, fill: undefined });
   }
 
@@ -131,6 +124,8 @@ export class Progress {
     const { publisher, signal } = this;
     this.heads.delete(name);
     if (!cursor) return false;
+    // Should the stream be back before this is through, the target has only part of it.
+    if (!cursor.reset) await this.ledger.save(name, (cursor = refill(cursor, 'behind', cursor)));
     for (const month of cursor.stream ? cursor.months : []) {
       await publisher.month?.(
         cursor.stream!,
@@ -138,7 +133,7 @@ export class Progress {
         signal,
       );
     }
-    await publisher.reset?.(name, 'removed', signal);
+    await this.delivery.reset(name, 'removed', cursor.pass);
     await this.ledger.forget(name);
     return false;
   }

@@ -11,13 +11,26 @@ import {
 import type { Engine } from './engine.js';
 import { monthIndex, monthName, readMonth } from './month-views.js';
 import { describeStream, EXPANDED_LENGTH, readCursor, readRange } from './reads.js';
-import type { Stream } from './stream.js';
+import { noSuchStream, type Stream } from './stream.js';
 
 const PAGE = 1000;
 
 function open({ streams }: Engine, { who, stream }: Call): Stream {
   requireRole(who, 'admin', 'feed an index');
-  return streams.get(stream);
+  const found = streams.get(stream);
+  // A template makes up a stream for any name that it matches, even for one that has been removed.
+  if (!found.meta && !streams.policies().some(({ name }) => name === stream)) throw noSuchStream(stream);
+  return found;
+}
+
+/** A digest of what decides a stream's months, apart from its changes. */
+function layoutOf({ context: { clock } }: Engine, { context }: Stream): string {
+  const { agenda, time_zone, options, slots, calendar } = context;
+  // A slot without an end reaches further with each new month.
+  const present = slots.some(({ to }) => !to) && calendar.monthAt(clock()).month;
+  return createHash('sha256')
+    .update(JSON.stringify([agenda, time_zone, options, slots, present]))
+    .digest('base64url');
 }
 
 /** Only what is or was published leaves. An erased change is passed over, since its entry's drop will follow. */
@@ -42,9 +55,7 @@ export async function indexChanges(engine: Engine, call: Call<'index_changes'>):
   const { since = stream.seq, epoch, full, content, limit = PAGE } = call.args;
   const { items: logged, seq: head } = await engine.reads.log(stream, since, epoch, limit);
   const { options, seq, ...info } = describeStream(call.who, stream);
-  const layout = createHash('sha256')
-    .update(JSON.stringify([options, stream.context.slots]))
-    .digest('base64url');
+  const layout = layoutOf(engine, stream);
   const page: IndexPage = { stream: info, layout, head, items: [], reached: since, touched: [] };
   const wantsContent = content === 'all' || (content === 'entries' && !stream.kind.expand);
   const touched = new Set<string>();

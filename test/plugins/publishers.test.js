@@ -1,51 +1,9 @@
 import t from 'tap';
-import { definePlugin, MonthManagement, TmdError } from 'time-managed-data';
+import { MonthManagement, TmdError } from 'time-managed-data';
 import { tmd as command, projectWith, until } from '../helpers/process.js';
-import { caughtUp, QUICK, statusOf } from '../helpers/publishers.js';
-import { ADMIN, ADMIN_TOKEN, startServer, STREAMS, tempFolder } from '../helpers/server.js';
-
-/** An index in memory. `fault` may return an error to throw for a batch. */
-function memoryIndex(name, fields = {}) {
-  const index = { log: [], entries: new Map(), months: new Map(), updates: [], fault: () => undefined };
-  const publisher = {
-    name,
-    changes(stream, changes) {
-      const error = index.fault(changes);
-      if (error) throw error;
-      for (const { op, entry } of changes) {
-        index.log.push(`${op} ${entry.data.text ?? entry.id}`);
-        if (op === 'dropped') index.entries.delete(`${stream.name}/${entry.id}`);
-        else index.entries.set(`${stream.name}/${entry.id}`, entry);
-      }
-    },
-    month(stream, { month, document, dates }) {
-      index.updates.push([month, dates]);
-      if (document === null) index.months.delete(`${stream.name}/${month}`);
-      else index.months.set(`${stream.name}/${month}`, document);
-    },
-    reset(stream, reason) {
-      if (reason !== 'new') index.log.push(`reset ${stream} ${reason}`);
-      for (const key of index.entries.keys()) if (key.startsWith(`${stream}/`)) index.entries.delete(key);
-    },
-    ...fields,
-  };
-  index.publisher = publisher;
-  index.plugin = definePlugin({
-    name,
-    summary: '',
-    provides: ['publisher'],
-    setup: ({ provide }) => provide('publisher', publisher),
-  });
-  return index;
-}
-
-function startWith(t, indexes, config = {}) {
-  const plugins = { publishers: QUICK, relay: { rate_limit: false }, ...config.plugins };
-  return startServer(t, { ...config, plugins }, { plugins: indexes.map(({ plugin }) => plugin) });
-}
-
-const act = (tmd, method, path, body, as = ADMIN) => tmd.request(method, `/v1/streams/${path}`, { as, body });
-const AWAY = new TmdError('UNAVAILABLE', 'The index is down.');
+import { caughtUp, statusOf } from '../helpers/publishers.js';
+import { ADMIN, ADMIN_TOKEN, STREAMS, tempFolder } from '../helpers/server.js';
+import { act, AWAY, memoryIndex, startWith } from './index-helpers.js';
 
 t.test('only what is published leaves, in order', async (t) => {
   const index = memoryIndex('memory');
