@@ -48,6 +48,7 @@ export { ImportTally } from './input/tally.js';
 export { readExactTime, readTime, type ExactTime } from './input/time.js';
 export { JsonStream } from './json-stream.js';
 export { matchStream, trackingId } from './names.js';
+export { PUBLISHER_OPTIONS } from './publisher-options.js';
 export { readQuery } from './query.js';
 export { refusalOf } from './refusal.js';
 export { validate } from './schema.js';
