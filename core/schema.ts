@@ -68,7 +68,10 @@ function explain(error: ErrorObject): Problem {
       return { path: [...path, params.missingProperty], message: `is missing.${about ? ` ${about}` : ''}` };
     }
     case 'enum': {
-      const hint = suggestOrList(String(error.data), params.allowedValues.map(String));
+      const hint = suggestOrList(
+        typeof error.data === 'string' ? error.data : '',
+        params.allowedValues.map(String),
+      );
       return { path, message: `${JSON.stringify(error.data)} is not allowed.${hint}` };
     }
     case 'const':

@@ -52,10 +52,11 @@ async function loadPlugins(
   { baseDir, plugins: given = [] }: ConfigOrigin & { baseDir: string },
   problems: Problem[],
 ): Promise<{ instances: PluginInstance[]; complete: boolean }> {
-  const preset = readPreset(String(config.preset));
+  const name = typeof config.preset === 'string' ? config.preset : undefined;
+  const preset = name === undefined ? undefined : readPreset(name);
   let complete = preset !== undefined;
-  if (!preset) {
-    const message = `"${config.preset}" is not a preset.${suggestOrList(String(config.preset), presetNames())}`;
+  if (!preset && name !== undefined) {
+    const message = `"${name}" is not a preset.${suggestOrList(name, presetNames())}`;
     problems.push({ path: ['preset'], message });
   }
   const named: Fields = {

@@ -45,13 +45,13 @@ export function fromTimeSlot(given: Fields, calendar: Calendar): Fields {
 /** The faults of a slot that its schema cannot see. */
 export function slotProblems(slot: Fields, at: KeyPath): Problem[] {
   const problems: Problem[] = [];
-  if (typeof slot.to === 'string' && slot.to < String(slot.from)) {
+  const from = typeof slot.from === 'string' ? slot.from : '';
+  if (typeof slot.to === 'string' && slot.to < from) {
     problems.push({ path: [...at, 'to'], message: 'lies before "from".' });
   }
   if (slot.opens === '24:00') problems.push({ path: [...at, 'opens'], message: 'must be before 24:00.' });
   try {
-    if (typeof slot.rrule === 'string' && isDate(String(slot.from)))
-      Recurrence.of(slot.rrule, String(slot.from));
+    if (typeof slot.rrule === 'string' && isDate(from)) Recurrence.of(slot.rrule, from);
   } catch (error) {
     problems.push({ path: [...at, 'rrule'], message: messageOf(error) });
   }

@@ -166,7 +166,7 @@ export class TimeManagedDataEndpoint {
   async user_action_keyfile(op: 'C' | 'D', pub_obj: SlotMessage): Promise<SlotReport> {
     const changes = slotsIn(pub_obj).map((descr): [string, Slot | null] => {
       const slot = op === 'C' ? this.slot_from_descr(descr, pub_obj.stream) : null;
-      return [slot?.label ?? String(descr.label), slot];
+      return [slot?.label ?? (descr.label as string), slot];
     });
     const report = await changeSlots(this.#engine, pub_obj._m_path, new Map(changes));
     const { settings, log } = this.conf.context;

@@ -18,7 +18,10 @@ export default definePlugin({
     const writer = new WriteThread(file);
     onClose(() => writer.close());
     await writer.started();
-    readiness(() => writer.failure && `The store cannot write: ${writer.failure.message}.`);
+    readiness(() => {
+      const reason = writer.failure?.message ?? writer.trouble;
+      return reason && `The store cannot write: ${reason}.`;
+    });
     provide('store', new SqliteStore(db, writer));
   },
 });

@@ -25,7 +25,7 @@ export interface CommitOrder extends Omit<Commit, 'changes'> {
   changes: ChangeRow[];
 }
 
-export type Order = CommitOrder | { type: 'remove'; stream: string; epoch: string };
+export type Order = CommitOrder | { type: 'remove'; stream: string; epoch: string } | { type: 'probe' };
 
 /** One item for each order, oldest first: null when it is synced, else why it failed. */
 export type Receipts = (string | null)[];

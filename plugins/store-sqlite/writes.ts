@@ -9,6 +9,8 @@ const REWRITE_BYTES = 256 << 20;
 /** Free pages that are left for new data, and the most that one step gives back. */
 const SPARE_PAGES = 32;
 const SHRINK_PAGES = 256;
+/** Enough that a probe does not succeed in the last gap of a full disk. */
+const PROBE_BYTES = 256 << 10;
 
 export interface Writes {
   /** Carries all the orders out in one synced transaction. */
@@ -132,6 +134,9 @@ export function prepareWrites(db: Database): Writes {
     for (const order of orders) {
       if (order.type === 'commit') {
         commit(order);
+      } else if (order.type === 'probe') {
+        setRecord.run(0, 'probe', Buffer.alloc(PROBE_BYTES));
+        removeRecord.run(0, 'probe');
       } else {
         markErased.run();
         unname.run(order.stream);

@@ -33,8 +33,9 @@ export function projectWith(config = {}) {
 }
 
 /** Runs `tmd start` in a folder, and waits until it listens. */
-export async function startProcess(t, cwd, { port = 0, args = [], env, cli = CLI } = {}) {
-  const child = spawn(process.execPath, [cli, 'start', '--port', String(port), ...args], {
+export async function startProcess(t, cwd, { port = 0, args = [], env, cli = CLI, wrapper = [] } = {}) {
+  const [command, ...words] = [...wrapper, process.execPath, cli, 'start', '--port', String(port), ...args];
+  const child = spawn(command, words, {
     cwd,
     env: { ...ENVIRONMENT, ...env },
   });

@@ -147,15 +147,13 @@ const VALUES = {
 };
 const ROWS = 3;
 const rowsOf = (value) => fc.array(value, { minLength: ROWS, maxLength: ROWS });
-const COLUMN = fc
-  .constantFrom(...Object.keys(VALUES))
-  .chain((type) =>
-    fc.record({
-      name: NAME,
-      type: fc.constant(type),
-      values: rowsOf(fc.option(VALUES[type], { nil: undefined })),
-    }),
-  );
+const COLUMN = fc.constantFrom(...Object.keys(VALUES)).chain((type) =>
+  fc.record({
+    name: NAME,
+    type: fc.constant(type),
+    values: rowsOf(fc.option(VALUES[type], { nil: undefined })),
+  }),
+);
 const FRAME = fc.record({
   ms: rowsOf(fc.oneof(fc.integer({ min: Date.UTC(1678, 0), max: Date.UTC(2262, 0) - 1 }), fc.integer())),
   ns: rowsOf(fc.nat(999_999)),

@@ -24,16 +24,14 @@ const columnOf = (rows) =>
   fc
     .constantFrom(...Object.entries(VALUES).flatMap(([type, kinds]) => kinds.map((kind) => [type, kind])))
     .chain(([type, kind]) =>
-      fc
-        .boolean()
-        .chain((isSparse) =>
-          fc
-            .array(isSparse ? fc.option(kind, { nil: undefined, freq: 2 }) : kind, {
-              minLength: rows,
-              maxLength: rows,
-            })
-            .map((values) => ({ type, values })),
-        ),
+      fc.boolean().chain((isSparse) =>
+        fc
+          .array(isSparse ? fc.option(kind, { nil: undefined, freq: 2 }) : kind, {
+            minLength: rows,
+            maxLength: rows,
+          })
+          .map((values) => ({ type, values })),
+      ),
     );
 
 const frame = fc.constantFrom(1, 2, 3, 70, 200).chain((rows) =>

@@ -203,13 +203,11 @@ t.test('an export imports back the same, and no cell is a formula', async (t) =>
     created: fc.constant(1),
     data: fc.dictionary(keys, fc.oneof(text, text, fc.jsonValue({ maxDepth: 1 }))),
   });
-  const rows = fc
-    .sample(entry, { seed: 7, numRuns: 400 })
-    .map((row, index) => ({
-      ...row,
-      id: `${row.id}#${index}`,
-      end_time: index % 2 ? row.start_time + 5000 : undefined,
-    }));
+  const rows = fc.sample(entry, { seed: 7, numRuns: 400 }).map((row, index) => ({
+    ...row,
+    id: `${row.id}#${index}`,
+    end_time: index % 2 ? row.start_time + 5000 : undefined,
+  }));
   t.match(await send(app, 'notes-0', ndjson(rows)), { imported: 400 });
   const original = await contentsOf(app, 'notes-0');
   const expected = rows.toSorted((a, b) => a.start_time - b.start_time).map(({ created, ...row }) => row);
