@@ -40,6 +40,36 @@ export type BusEvent =
   /** Events may have been lost: read the log again. */
   | { type: 'resync' };
 
+/** How far a watcher has come in a stream's log. The bus reads it whenever it likes. */
+export interface FeedPosition {
+  readonly epoch: string | undefined;
+  readonly seq: number | undefined;
+}
+
+/** A relay, as the bus sees it. */
+export interface RelayMember {
+  /** Answers another relay's `ask`. */
+  answer(question: Fields): Fields;
+  /** Some relay, perhaps this one, is new or has been out of touch, so messages may have been missed. */
+  rejoined(): void;
+  /** A process has stopped, or has been silent for too long. */
+  left(id: string): void;
+}
+
+/** Joins relays to each other. Messages are JSON. All that one relay sends comes in order, but any may be lost. */
+export interface OtherRelays {
+  /** This relay's. It is new at each start. */
+  readonly id: string;
+  enter(member: RelayMember): void;
+  list(): string[];
+  /** One listener for each path and topic. Returns the function that ends it. */
+  subscribe(path: string, topic: string, hear: (from: string, message: never) => void): () => void;
+  /** Reaches the other relays that have subscribed. */
+  publish(path: string, topic: string, message: object): void;
+  /** The answer comes behind all that the relay has published by then. */
+  ask(relay: string, question: Fields): Promise<Fields>;
+}
+
 /** Joins relays to storage, in one process or across several. */
 export interface Bus {
   /**
@@ -56,6 +86,14 @@ export interface Bus {
   catalog(): Catalog;
   /** Events come in order, but any may be lost: the change log is the truth. */
   listen(listener: (event: BusEvent) => void): void;
+  /**
+   * A bus that has this brings a stream's `changes` and `notice` events only while it is watched, and says `grown`
+   * within seconds whenever `position` is not the head of the log. A process that offers `publishers` hears `grown`
+   * for all other streams. Returns the function that ends the watch.
+   */
+  watch?(stream: string, position: FeedPosition): () => void;
+  /** Present on a bus that several relays can share. */
+  readonly relays?: OtherRelays;
 
   /** Storage answers calls with `handle`. */
   serve(handle: (call: Call) => Promise<unknown>): void;

@@ -17,6 +17,7 @@ export class Feed {
   epoch: string | undefined;
   /** The subscriptions that depend on it. */
   users = 0;
+  readonly unwatch: (() => void) | undefined;
   readonly #catching = new Set<FeedChange[]>();
   #syncing: Promise<void> | undefined;
   #nextSync: Promise<void> | undefined;
@@ -25,7 +26,9 @@ export class Feed {
     private readonly bus: Bus,
     readonly stream: string,
     private readonly listener: FeedListener,
-  ) {}
+  ) {
+    this.unwatch = bus.watch?.(stream, this);
+  }
 
   take(epoch: string, changes: FeedChange[]): void {
     if (changes.length === 0) return;

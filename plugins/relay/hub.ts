@@ -79,7 +79,10 @@ export class Hub {
     if (this.rules.kindOf(channel.topic) === 'presence') this.presence.count(subscription, -1);
     const feed = this.#feedOf.get(subscription);
     this.#feedOf.delete(subscription);
-    if (feed && --feed.users === 0) this.feeds.delete(feed.stream);
+    if (feed && --feed.users === 0) {
+      this.feeds.delete(feed.stream);
+      feed.unwatch?.();
+    }
     if (error)
       connection.send(
         encode({ _ps_op: 'unsub', topic: channel.topic, _m_path: channel.path, state: 'ERR', error }),

@@ -1,0 +1,44 @@
+import { spawn } from 'node:child_process';
+import { existsSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { createInterface } from 'node:readline';
+import { freePort } from './process.js';
+import { tempFolder } from './server.js';
+
+/** Debian keeps it off an ordinary user's path. */
+const PROGRAM = existsSync('/usr/sbin/nats-server') ? '/usr/sbin/nats-server' : 'nats-server';
+
+/**
+ * A throwaway NATS server on loopback. `settings` are keys of its config file. `stop()` ends it as a crash would,
+ * and `start()` brings it back on the same port. `monitor(path)` reads one of its monitoring pages.
+ */
+export async function startNats(t, settings = {}) {
+  const [port, monitorPort] = [await freePort(), await freePort()];
+  const file = join(tempFolder(), 'nats.conf');
+  const config = { listen: `127.0.0.1:${port}`, http: `127.0.0.1:${monitorPort}`, ...settings };
+  writeFileSync(file, JSON.stringify(config, null, 2));
+  let child, closed;
+
+  function start() {
+    child = spawn(PROGRAM, ['-c', file], { stdio: ['ignore', 'ignore', 'pipe'] });
+    closed = new Promise((resolve) => child.on('close', resolve));
+    return new Promise((resolve, reject) => {
+      const lines = [];
+      createInterface({ input: child.stderr }).on('line', (line) => {
+        lines.push(line);
+        if (line.includes('Server is ready')) resolve();
+      });
+      child.on('error', (error) => reject(new Error(`This test needs nats-server: ${error.message}`)));
+      closed.then(() => reject(new Error(`nats-server ended: ${lines.join('\n')}`)));
+    });
+  }
+  function stop(signal = 'SIGKILL') {
+    child.kill(signal);
+    return closed;
+  }
+  const monitor = async (path) => (await fetch(`http://127.0.0.1:${monitorPort}${path}`)).json();
+
+  t.teardown(() => stop());
+  await start();
+  return { url: `nats://127.0.0.1:${port}`, port, start, stop, monitor };
+}
