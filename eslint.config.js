@@ -48,4 +48,12 @@ export default typescript.config(
       message: 'A plugin imports only what core exports to everyone, and never another plugin.',
     }),
   },
+  {
+    files: ['plugins/console/web/**'],
+    languageOptions: { globals: globals.browser },
+    rules: forbid({
+      regex: '(^|/)core/(?!client/index\\.js$)|^node:',
+      message: 'The console runs in browsers, and uses only the public client.',
+    }),
+  },
 );

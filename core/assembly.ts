@@ -80,6 +80,7 @@ export class Assembly {
       log: this.app.log.child({ plugin: plugin.name }),
       clock: this.clock,
       agendas,
+      plugins: this.config.plugins.map(({ plugin: { name, summary } }) => ({ name, summary })),
       provide: (name, service) => {
         requireListed('provides', name);
         provided.add(name);

@@ -39,6 +39,8 @@ export interface PluginContext<Config = Fields> {
   clock(): number;
   /** The agendas of all loaded plugins, by name. */
   agendas: ReadonlyMap<string, AgendaKind>;
+  /** The plugins of this process, in the order in which they start. */
+  plugins: readonly Pick<Plugin, 'name' | 'summary'>[];
   /** Offers a service that is listed in `provides`. */
   provide<Name extends string>(name: Name, service: Service<Name>): void;
   /** A service that is listed in `needs`. */

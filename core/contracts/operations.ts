@@ -6,6 +6,7 @@ import type {
   EntryQuery,
   Fields,
   ImportReport,
+  Month,
   MonthView,
   Outcome,
   Plan,
@@ -113,6 +114,8 @@ export interface Operations {
   list_changes: [{ since?: number; epoch?: string; limit?: number }, ChangePage];
   list_months: [Nothing, { months: { month: string; count: number }[] }];
   get_month: [{ month: string }, MonthView];
+  /** The month that these slots would make in place of the stream's own. Nothing is stored. */
+  preview_month: [{ month: string; slots: unknown[] }, Month];
   /** An HTTP request for one of the agenda's own routes. */
   route: [{ method: string; path: string[]; query: Fields; body?: Body }, { json: unknown } | Download];
   list_routes: [Nothing, { routes: (RouteDescription & { agenda: string })[] }];

@@ -32,6 +32,10 @@ export interface Peer {
 
 export interface Relay {
   readonly maxFrameBytes: number;
+  /** Open connections, on all transports. */
+  readonly connectionCount: number;
+  /** Other names for built-in topics, by their default names. */
+  readonly renamedTopics: Fields;
   accept(wire: Wire, credentials: Credentials): Peer;
 
   /** For transports without connections: who the caller is. Each call counts against the rate limit. */

@@ -1,3 +1,4 @@
+import type { FastifyReply, FastifyRequest } from 'fastify';
 import type { Keyv } from 'keyv';
 import type { Fields } from '../model.js';
 import type { StreamContext } from './agenda.js';
@@ -34,6 +35,8 @@ export interface Services {
   filter: Filter;
   publisher: Publisher;
   metrics: Metrics;
+  /** What a browser gets at `/`, which the WebSocket shares. */
+  home: { serve(request: FastifyRequest, reply: FastifyReply): Promise<unknown> };
   /** A plugin's own HTTP routes, as OpenAPI path items by path, for `/openapi.json`. */
   openapi: { paths: Record<string, Fields> };
 }

@@ -5,6 +5,7 @@ import { CALLER_ROUTES } from './caller-routes.js';
 import { ENTRY_ROUTES } from './entry-routes.js';
 import { mountRoutes } from './mount.js';
 import { REQUEST_ROUTES } from './request-routes.js';
+import { serverRoutes } from './server-routes.js';
 import { SLOT_ROUTES } from './slot-routes.js';
 import { STREAM_ROUTES } from './stream-routes.js';
 import { TRANSFER_ROUTES } from './transfer-routes.js';
@@ -21,8 +22,9 @@ const STORAGE_ROUTES = [
 export default definePlugin({
   name: 'http-api',
   summary: 'The HTTP routes under `/v1`, described at `/openapi.json`.',
-  needs: ['relay', 'bus?', 'openapi?'],
-  async setup({ app: parent, use, all }) {
+  needs: ['relay', 'session', 'bus?', 'openapi?'],
+  async setup(context) {
+    const { app: parent, use, all } = context;
     const [bus] = all('bus');
     // In a scope of its own, so that a host application's OpenAPI document stays the host's.
     await parent.register(async (app) => {
@@ -40,7 +42,12 @@ export default definePlugin({
           security: [{}, { token: [] }, { ucwid: [] }],
         },
       });
-      await mountRoutes(app, [...CALLER_ROUTES, ...(bus ? STORAGE_ROUTES : [])], use('relay'), bus!);
+      await mountRoutes(
+        app,
+        [...CALLER_ROUTES, ...serverRoutes(context), ...(bus ? STORAGE_ROUTES : [])],
+        use('relay'),
+        bus!,
+      );
       app.get('/openapi.json', { schema: { hide: true } }, async () => {
         const document = app.getDecorator<() => { paths: object }>('tmdOpenApi')();
         const others = [bus && (await agendaPaths(bus)), ...all('openapi').map(({ paths }) => paths)];

@@ -30,6 +30,18 @@ export const SLOT_ROUTES: Route[] = [
     },
   },
   {
+    method: 'POST',
+    url: `${STREAM}/months/:month/preview`,
+    summary: 'Get the month that other slots would make, without storing them (admin)',
+    body: object({ slots: list(SLOT) }),
+    responses: { 200: { ...FIELDS, description: 'A month, without counts and summaries.' } },
+    handle({ call, params, request: { body } }) {
+      if (!isObject(body) || !Array.isArray(body.slots) || !body.slots.every(isObject))
+        throw new TmdError('INVALID', 'slots: must be a list of slots.');
+      return call('preview_month', { month: params.month!, slots: body.slots });
+    },
+  },
+  {
     method: 'DELETE',
     url: `${STREAM}/slots/:label`,
     summary: 'Delete a slot (admin). No entry is deleted with it.',

@@ -104,6 +104,14 @@ export class Machine implements Relay, ConnectionHost {
     await this.#waitWhile(() => this.#connections.size > 0, 2 * HANG_UP_MS);
   }
 
+  get connectionCount(): number {
+    return this.#connections.size;
+  }
+
+  get renamedTopics(): Fields {
+    return this.config.topics;
+  }
+
   accept(wire: Wire, credentials: Credentials): Peer {
     const connection = new Connection(this, wire, ++this.#accepted, credentials);
     this.#connections.add(connection);

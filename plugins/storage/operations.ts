@@ -13,6 +13,7 @@ import { readMonth } from './month-views.js';
 import { Plans } from './plans.js';
 import { describeStream, requireReader } from './reads.js';
 import { listRefusals } from './refusals.js';
+import { previewMonth } from './slots.js';
 import { exportEntries } from './transfer/export.js';
 import { importEntries } from './transfer/import.js';
 
@@ -30,6 +31,7 @@ export const OPERATIONS: Handlers = {
   index_changes: indexChanges,
   index_entries: indexEntries,
   index_month: indexMonth,
+  preview_month: previewMonth,
   route: runRoute,
   list_routes: async (engine) => ({ routes: describeRoutes(engine) }),
 

@@ -1,12 +1,16 @@
 import {
+  type Call,
   type Fields,
   isObject,
+  type Month,
+  requireRole,
   type Slot,
   type SlotReport,
   type StreamContext,
   TmdError,
 } from '../../core/index.js';
 import type { Engine } from './engine.js';
+import { readMonth } from './month-views.js';
 import { readRange } from './reads.js';
 import { addEdits, applyEdits } from './slot-edits.js';
 import type { Stream } from './stream.js';
@@ -83,4 +87,17 @@ export async function changeSlots(
     engine.monthUpdates.touch(stream, calendar.parse(month, 'month'));
   }
   return { slots, ...(await leftOutside(engine, stream, before)) };
+}
+
+export async function previewMonth(
+  { streams, endpoint }: Engine,
+  { who, stream: name, args }: Call<'preview_month'>,
+): Promise<Month> {
+  requireRole(who, 'admin', 'preview slots');
+  const stream = streams.get(name);
+  const start = readMonth(stream, args.month);
+  if (args.slots.length > MAX_SLOTS) throw new TmdError('TOO_LARGE', `A stream may have ${MAX_SLOTS} slots.`);
+  const slots = args.slots.map((slot) => endpoint.slot_from_descr(slot as Fields, stream.context));
+  const end = stream.context.calendar.monthAt(start).end_time - 1;
+  return endpoint.generate_revised_months(start, end, slots, { ...stream.context, slots })[0]!;
 }

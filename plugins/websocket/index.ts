@@ -25,9 +25,10 @@ function connect(relay: Relay, ws: WebSocket, socket: Socket, credentials: Crede
 export default definePlugin({
   name: 'websocket',
   summary: 'Carries the wire protocol over WebSocket, at `/`.',
-  needs: ['relay'],
-  async setup({ app, use, log }) {
+  needs: ['relay', 'home?'],
+  async setup({ app, use, all, log }) {
     const relay = use('relay');
+    const [home] = all('home');
     if (!app.hasDecorator('websocketServer')) {
       await app.register(websocket, {
         options: { maxPayload: relay.maxFrameBytes, clientTracking: false },
@@ -41,7 +42,11 @@ export default definePlugin({
       url: '/',
       schema: { hide: true } as object,
       onRequest: async (request) => void credentialsOf(request),
-      handler: async () => ({ name: 'time-managed-data', version: VERSION }),
+      async handler(request, reply) {
+        reply.header('vary', [reply.getHeader('vary') ?? [], 'Accept'].flat().join(', '));
+        if (home && request.headers.accept?.includes('text/html')) return home.serve(request, reply);
+        return { name: 'time-managed-data', version: VERSION };
+      },
       wsHandler: (ws, request) => connect(relay, ws, request.raw.socket, credentialsOf(request)),
     });
   },
