@@ -1,6 +1,6 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { type Fields, shardOf } from '../../core/index.js';
-import { type Database, PostgresError } from './database.js';
+import { type Fields, shardOf, TmdError } from '../../core/index.js';
+import type { Database, PostgresError } from './database.js';
 import { Attachments } from './orders.js';
 
 /** A group ends at either bound. */
@@ -77,7 +77,7 @@ export class Committer {
       const values = [`[${orders}]`, blob.joined(), attempt];
       const [row] = await this.db.write<[(string | null)[]]>('CALL apply_orders($1, $2, $3, NULL)', values);
       row![0].forEach((refusal, at) =>
-        refusal === null ? group[at]!.resolve() : group[at]!.reject(new PostgresError(refusal)),
+        refusal === null ? group[at]!.resolve() : group[at]!.reject(new TmdError('UNAVAILABLE', refusal)),
       );
     } catch (error) {
       this.#failed(group, attempt, error as PostgresError);

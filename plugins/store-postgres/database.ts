@@ -9,31 +9,33 @@ const INT8 = 20;
 const GRACE_MS = 1000;
 const MAX_WAITING = 10_000;
 
+/** The SQLSTATEs with which the server ends a connection. */
+const FATAL = /^(08|57P|25P03)/;
+
 /** A failure with nothing of the driver's attached: its errors carry the connection's settings and users' rows. */
 export class PostgresError extends TmdError {
   constructor(
-    reason: string,
-    /** The SQLSTATE, if the server refused the statement and the connection lives on. */
+    /** For the operator. Clients do not get that of a broken connection, which may name hosts and accounts. */
+    readonly reason: string,
+    /** Present if the server refused the statement and the connection lives on. */
     readonly sqlState?: string,
   ) {
-    super('UNAVAILABLE', `PostgreSQL: ${reason}`);
+    super('UNAVAILABLE', sqlState ? `PostgreSQL: ${reason}` : 'PostgreSQL does not answer');
   }
 }
 
 function toFailure(error: unknown): PostgresError {
   if (error instanceof PostgresError) return error;
-  const { message, code, severity } = error as { message?: string; code?: string; severity?: string };
-  return new PostgresError(
-    message || code || 'the connection failed',
-    severity === 'ERROR' ? code : undefined,
-  );
+  const { message, code = '', severity } = error as { message: string; code?: string; severity?: string };
+  return new PostgresError(message || code, severity && !FATAL.test(code) ? code : undefined);
 }
 
 /** Every statement is a short walk along an index. Without these, a plan made for an empty table would scan it when full. */
 function sessionSettings({ schema }: PostgresConfig, timeout: number): string {
   return `SET search_path = "${schema}"; SET statement_timeout = ${timeout};
     SET default_transaction_isolation = 'read committed'; SET plan_cache_mode = force_generic_plan;
-    SET enable_seqscan = off; SET enable_bitmapscan = off; SET jit = off; SET max_parallel_workers_per_gather = 0;
+    SET enable_seqscan = off; SET enable_bitmapscan = off; SET enable_sort = off;
+    SET jit = off; SET max_parallel_workers_per_gather = 0;
     SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') = 'off'`;
 }
 
@@ -62,7 +64,7 @@ export class Connection {
       });
     } catch (error) {
       const failure = toFailure(error);
-      if (!failure.sqlState) this.drop(failure.message);
+      if (!failure.sqlState) this.drop(failure.reason);
       throw failure;
     } finally {
       this.#fail = undefined;
@@ -146,7 +148,7 @@ export class Database {
     if (!(error instanceof PostgresError)) return error;
     const { host, pathname } = new URL(this.config.url.replace('@/', '@localhost/'));
     return new StartError(
-      `${error.message}. Check that the database at ${host}${pathname} is running, and that plugins.store-postgres.url is right.`,
+      `PostgreSQL: ${error.reason}. Check that the database at ${host}${pathname} is running, and that plugins.store-postgres.url is right.`,
     );
   }
 

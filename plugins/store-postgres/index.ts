@@ -1,8 +1,8 @@
-import { definePlugin, keptSecret } from '../../core/index.js';
+import { definePlugin } from '../../core/index.js';
 import { check, SCHEMA } from './config.js';
 import { Database } from './database.js';
 import { migrate } from './format.js';
-import { PostgresLeases } from './leases.js';
+import { homeOf, PostgresLeases } from './leases.js';
 import { PostgresStore } from './store.js';
 import { startUpkeep } from './upkeep.js';
 
@@ -13,21 +13,22 @@ export default definePlugin({
   schema: SCHEMA,
   provides: ['store'],
   check,
+  archive: async (config, data_dir) => (await import('./archive.js')).postgresArchive(await Database.of(config), data_dir),
   async setup({ config, settings, log, provide, onClose, readiness }) {
     const db = await Database.of(config);
     const connection = db.connection();
     const epoch = await migrate(connection, config.schema)
       .catch((error) => Promise.reject(db.explain(error)))
       .finally(() => connection.drop());
-    const home = keptSecret(settings.data_dir, 'store-member');
+    const home = homeOf(settings.data_dir);
     const leases = new PostgresLeases(db, { epoch, home, alone: settings.server.offline ?? false, log });
-    const stopUpkeep = startUpkeep(db, () => leases.isLeader && !leases.problem, log);
+    const stopUpkeep = startUpkeep(db, () => leases.isLeader , log);
     onClose(async () => {
       stopUpkeep();
       await leases.stop();
       db.suspend('the store is closed');
     });
-    readiness(() => leases.problem && `The store is away. ${leases.problem}`);
+    readiness(() => leases.problem);
     provide('store', new PostgresStore(db, epoch, leases, settings.streams));
   },
 });

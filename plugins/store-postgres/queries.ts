@@ -1,7 +1,8 @@
 /** The reads. `$1` is the stream's name. */
 
 import type { RangeQuery } from '../../core/index.js';
-import { CHANGE_COLUMNS, ENTRY_COLUMNS, finite, SPANS } from './rows.js';
+import { CHANGE_COLUMNS, ENTRY_COLUMNS, finite, HEAD_COLUMNS, SPANS } from './rows.js';
+import { INDEXED_BYTES, INDEXED_CHARS } from './tables.js';
 
 /** A page ends once it holds this much. */
 const PAGE_BYTES = 1 << 20;
@@ -18,11 +19,17 @@ function paged(columns: string, large: string[], source: string, order: string):
     ) AS sized WHERE before < ${PAGE_BYTES} ORDER BY ${order} LIMIT $2`;
 }
 
+function isWanted(column: string): string {
+  return `left(${column}, ${INDEXED_CHARS}) = left(wanted, ${INDEXED_CHARS}) AND ${column} = wanted`;
+}
+
 export const ENTRIES = `SELECT ${ENTRY_COLUMNS} FROM unnest($2::text[]) AS wanted,
-  LATERAL (SELECT * FROM entries WHERE ${STREAM} AND id = wanted LIMIT 1) AS found`;
+  LATERAL (SELECT * FROM entries WHERE ${STREAM} AND ${isWanted('id')} LIMIT 1) AS found`;
 
 export const REQUESTS = `SELECT ${CHANGE_COLUMNS} FROM unnest($2::text[]) AS wanted,
-  LATERAL (SELECT * FROM changes WHERE ${STREAM} AND request = wanted LIMIT 1) AS found`;
+  LATERAL (SELECT * FROM changes WHERE ${STREAM} AND ${isWanted('request')} LIMIT 1) AS found`;
+
+export const STREAMS = `SELECT ${HEAD_COLUMNS} FROM streams WHERE name IS NOT NULL ORDER BY name`;
 
 export const COUNTS = `SELECT date, count FROM days WHERE ${STREAM} AND date >= $2 AND date < $3 ORDER BY date`;
 
@@ -35,8 +42,9 @@ export const CHANGES = paged(
 );
 
 export function recordsQuery(order: 'asc' | 'desc'): string {
-  const source = `SELECT * FROM records WHERE ${STREAM} AND key >= $3 AND key < $4`;
-  return paged('key, value', ['key', 'value'], source, order === 'desc' ? 'key DESC' : 'key');
+  const source = `SELECT * FROM records WHERE ${STREAM} AND key >= $3 AND key < $4
+    AND head BETWEEN substr($3, 1, ${INDEXED_BYTES}) AND substr($4, 1, ${INDEXED_BYTES})`;
+  return paged('key, value', ['key', 'value'], source, order === 'desc' ? 'head DESC, key DESC' : 'head, key');
 }
 
 /** Two runs: the entries that reach into the range, by class of length, and those that start in it. */

@@ -4,7 +4,7 @@
  */
 
 import { SHARDS } from '../../core/index.js';
-import { RING } from './tables.js';
+import { INDEXED_BYTES, RING } from './tables.js';
 
 /** The arguments of the advisory lock under which the format, the members and the leases change. */
 export const STORE_LOCK = `hashtext('tmd'), hashtext(current_setting('search_path'))`;
@@ -22,7 +22,7 @@ const FENCE = `
 /** Bytes travel in one blob, and rows point into it. */
 const ROWS = `
   CREATE FUNCTION add_rows(_stream bigint, _rows jsonb, _blob bytea) RETURNS void LANGUAGE plpgsql AS $$
-  DECLARE _item jsonb;
+  DECLARE _item jsonb; _key bytea; _head bytea; _digest bytea;
   BEGIN
     IF _rows ? 'items' THEN
       WITH item AS (
@@ -43,12 +43,15 @@ const ROWS = `
       DELETE FROM days WHERE stream = _stream AND date = _item->>0 AND count = 0;
     END LOOP;
     FOR _item IN SELECT jsonb_array_elements(_rows->'records') LOOP
+      _key := decode(_item->>'key', 'hex');
+      _head := substr(_key, 1, ${INDEXED_BYTES});
+      _digest := CASE WHEN _head = _key THEN '' ELSE sha256(_key) END;
       IF _item ? 'at' THEN
         INSERT INTO records
-        VALUES (_stream, decode(_item->>'key', 'hex'), substr(_blob, (_item->'at')::int, (_item->'size')::int))
-        ON CONFLICT (stream, key) DO UPDATE SET value = excluded.value;
+        VALUES (_stream, _head, _digest, _key, substr(_blob, (_item->'at')::int, (_item->'size')::int))
+        ON CONFLICT (stream, head, digest) DO UPDATE SET value = excluded.value;
       ELSE
-        DELETE FROM records WHERE stream = _stream AND key = decode(_item->>'key', 'hex');
+        DELETE FROM records WHERE stream = _stream AND head = _head AND digest = _digest;
       END IF;
     END LOOP;
   END $$;`;
@@ -127,9 +130,10 @@ const WRITES = `
 
 const LEASES = `
   -- Renews a member, frees its shards that are not in _kept, and takes free ones up to its share.
-  -- A member that gives _succeeds takes the place of an earlier process on the same data folder.
+  -- _stance is 'first' to take the place of an earlier process on the same data folder, 'alone' to do that only if
+  -- there is no other member, 'willing' from then on, and 'resting' to have no share.
   CREATE PROCEDURE renew(
-    _member text, _home text, _succeeds boolean, _ms int, _kept int[], _epoch text, _format int, INOUT state json
+    _member text, _home text, _stance text, _ms int, _kept int[], _epoch text, _format int, INOUT state json
   ) LANGUAGE plpgsql AS $$
   DECLARE _count int; _rank int; _share int; _news boolean;
   BEGIN
@@ -137,10 +141,15 @@ const LEASES = `
     IF NOT EXISTS (SELECT FROM store WHERE epoch = _epoch AND format = _format) THEN
       RAISE 'the store has been restored or upgraded since this process started. Start it again';
     END IF;
-    DELETE FROM members WHERE id <> _member AND (expires < clock_timestamp() OR (_succeeds AND home = _home));
+    DELETE FROM members WHERE id <> _member AND (expires < clock_timestamp() OR (_stance IN ('first', 'alone') AND home = _home));
     _news := FOUND OR NOT EXISTS (SELECT FROM members WHERE id = _member);
-    INSERT INTO members VALUES (_member, _home, clock_timestamp(), clock_timestamp() + _ms * interval '1 ms')
-    ON CONFLICT (id) DO UPDATE SET expires = excluded.expires;
+    IF _stance = 'alone' AND EXISTS (SELECT FROM members) THEN
+      COMMIT;
+      RETURN;
+    END IF;
+    INSERT INTO members
+    VALUES (_member, _home, clock_timestamp(), clock_timestamp() + _ms * interval '1 ms', _stance <> 'resting')
+    ON CONFLICT (id) DO UPDATE SET expires = excluded.expires, willing = excluded.willing;
 
     UPDATE leases SET owner = NULL WHERE shard = ANY (ARRAY(
       SELECT shard FROM leases
@@ -148,14 +157,14 @@ const LEASES = `
     IF FOUND OR _news THEN PERFORM pg_notify(current_schema(), ''); END IF;
 
     SELECT count(*), count(*) FILTER (WHERE (joined, id) < (SELECT joined, id FROM members WHERE id = _member))
-    INTO _count, _rank FROM members;
-    _share := ${SHARDS} / _count + (_rank < ${SHARDS} % _count)::int;
+    INTO _count, _rank FROM members WHERE willing;
+    _share := CASE WHEN _stance = 'resting' THEN 0 ELSE ${SHARDS} / _count + (_rank < ${SHARDS} % _count)::int END;
     UPDATE leases SET owner = _member, token = token + 1, voided = 0 WHERE shard = ANY (ARRAY(
       SELECT shard FROM leases WHERE owner IS NULL ORDER BY shard
       LIMIT greatest(0, _share - (SELECT count(*) FROM leases WHERE owner = _member)) FOR UPDATE SKIP LOCKED));
 
     -- A lease that was to be freed, but is locked by a commit, must not come back under its old token.
-    state := json_build_object('share', _share, 'members', _count, 'revision', (SELECT revision FROM store), 'tokens', ARRAY(
+    state := json_build_object('share', _share, 'revision', (SELECT revision FROM store), 'tokens', ARRAY(
       SELECT json_build_array(shard, token) FROM leases
       WHERE owner = _member AND (shard = ANY (_kept) OR xmin = pg_current_xact_id()::xid) ORDER BY shard));
     COMMIT;

@@ -13,7 +13,7 @@ import {
 import { Committer } from './committer.js';
 import type { Database } from './database.js';
 import { commitOrder, removalOrder } from './orders.js';
-import { CHANGES, COUNTS, ENTRIES, rangeQuery, recordsQuery, REQUESTS } from './queries.js';
+import { CHANGES, COUNTS, ENTRIES, rangeQuery, recordsQuery, REQUESTS, STREAMS } from './queries.js';
 import {
   type EntryRow,
   finite,
@@ -52,8 +52,8 @@ export class PostgresStore implements Store {
   }
 
   async streams(): Promise<StreamRow[]> {
-    const sql = `SELECT ${HEAD_COLUMNS} FROM streams WHERE name IS NOT NULL`;
-    const rows = (await this.db.query<HeadRow>(sql, [])).map(toStream);
+    
+    const rows = (await this.db.query<HeadRow>(STREAMS, [])).map(toStream);
     const defined = rows.flatMap(({ name, meta }) =>
       meta?.definition ? [[name, meta.definition as StreamDefinition] as const] : [],
     );

@@ -4,6 +4,10 @@ import { SHARDS } from '../../core/index.js';
 export const RING = 12;
 export const PART_MS = 30 * 86_400_000;
 
+/** A row of an index holds about 2,700 bytes, and ids and keys may be longer. */
+export const INDEXED_BYTES = 2400;
+export const INDEXED_CHARS = INDEXED_BYTES / 4;
+
 const partitions = Array.from(
   { length: RING + 1 },
   (_, part) => `CREATE TABLE entries_${part} PARTITION OF entries FOR VALUES IN (${part});`,
@@ -21,7 +25,8 @@ export const TABLES = `
 
   -- A renewal touches only this table, so it never waits for a commit.
   CREATE TABLE members (
-    id text PRIMARY KEY, home text NOT NULL, joined timestamptz NOT NULL, expires timestamptz NOT NULL
+    id text PRIMARY KEY, home text NOT NULL, joined timestamptz NOT NULL, expires timestamptz NOT NULL,
+    willing boolean NOT NULL
   );
   -- The owner's attempts to commit are numbered. Those up to voided can no longer land.
   CREATE TABLE leases (shard int PRIMARY KEY, owner text, token bigint NOT NULL, voided bigint NOT NULL);
@@ -41,7 +46,7 @@ export const TABLES = `
   ) PARTITION BY LIST (part);
   ${partitions.join('\n')}
   CREATE INDEX ON entries (stream, start_time, arrival) WHERE arrival > 0;
-  CREATE INDEX ON entries (stream, id) WHERE id IS NOT NULL;
+  CREATE INDEX ON entries (stream, left(id, ${INDEXED_CHARS})) WHERE id IS NOT NULL;
   CREATE INDEX ON entries_0 (stream, start_time, arrival) WHERE proposer IS NOT NULL;
   CREATE INDEX ON entries_0 (stream, span, start_time, arrival) WHERE span IS NOT NULL;
 
@@ -52,8 +57,11 @@ export const TABLES = `
     entry text NOT NULL, data text, detail text, payload bytea
   );
   CREATE INDEX ON changes (stream, seq) WHERE seq > 0;
-  CREATE INDEX ON changes (stream, request) WHERE request IS NOT NULL;
+  CREATE INDEX ON changes (stream, left(request, ${INDEXED_CHARS})) WHERE request IS NOT NULL;
 
   CREATE TABLE days (stream bigint, date text COLLATE "C", count bigint NOT NULL, PRIMARY KEY (stream, date));
-  CREATE TABLE records (stream bigint, key bytea, value bytea NOT NULL, PRIMARY KEY (stream, key));
+  -- head is as much of the key as an index can hold, and digest tells longer keys apart.
+  CREATE TABLE records (
+    stream bigint, head bytea, digest bytea, key bytea NOT NULL, value bytea NOT NULL, PRIMARY KEY (stream, head, digest)
+  );
 `;

@@ -72,6 +72,9 @@ export async function startPostgres(t) {
       stdio: ['ignore', 'ignore', 'pipe'],
     }));
     closed = new Promise((resolve) => started.on('close', resolve));
+    // A test that is killed runs no teardown. Its end closes this pipe.
+    const guard = spawn('sh', ['-c', `read _; kill -QUIT ${started.pid}`], { stdio: ['pipe', 'ignore', 'ignore'] });
+    started.on('exit', () => guard.kill('SIGKILL'));
     let log = '';
     started.stderr.on('data', (text) => (log = (log + text).slice(-4000)));
     await until(() => {
@@ -90,7 +93,7 @@ export async function startPostgres(t) {
   }
 
   t.teardown(() => stop());
-  process.on('exit', () => stop());
+  
   await start();
   return { port, start, stop, database };
 }

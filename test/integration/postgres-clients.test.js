@@ -3,6 +3,7 @@ import { clientContract } from '../contracts/index.js';
 import { startPostgres } from '../helpers/postgres.js';
 import { startServer } from '../helpers/server.js';
 
+t.setTimeout(180_000);
 const url = await (await startPostgres(t)).database();
 let schemas = 0;
 
