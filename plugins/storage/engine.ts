@@ -71,6 +71,7 @@ export class Engine {
         this.#committed(stream, commit);
       },
       surfaced: () => this.bus.emit({ type: 'resync' }),
+      doubted: (stream) => this.scheduler.recheck(stream),
       redefined: () => this.#announceCatalog(),
     });
     this.requests = new Requests(this);
@@ -94,7 +95,10 @@ export class Engine {
     this.#serving = true;
     this.bus.serve((call) => this.#handle(call));
     this.#announceCatalog();
-    await this.store.leases?.start(this.#tenant());
+    await this.store.leases?.start(this.#tenant()).catch(async (error) => {
+      await this.close();
+      throw error;
+    });
     return {
       streams: () => this.streams.list().map(({ context }) => context),
       isLeader: () => this.streams.tokens?.has(0) ?? true,
@@ -113,7 +117,7 @@ export class Engine {
     const lose = async (shards: number[]): Promise<void> => {
       const lost = streams.lose(shards);
       this.#announceCatalog();
-      scheduler.forget(await lost);
+      await lost;
     };
     return {
       lose,
@@ -126,6 +130,8 @@ export class Engine {
           throw error;
         }
         this.#announceCatalog();
+        // The last owner may have committed changes that it never announced.
+        this.bus.emit({ type: 'resync' });
       },
     };
   }

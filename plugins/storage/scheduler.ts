@@ -25,6 +25,7 @@ export class Scheduler {
   readonly #due = new Map<Stream, number>();
   readonly #running = new Map<Stream, Promise<void>>();
   #timer: NodeJS.Timeout | undefined;
+  #isClosed = false;
 
   constructor(
     private readonly store: Store,
@@ -50,11 +51,13 @@ export class Scheduler {
     this.#tick();
   }
 
-  forget(streams: Stream[]): void {
-    for (const stream of streams) this.#due.delete(stream);
+  /** A commit that was reported as failed may have added records. Looking also makes the writer find out. */
+  recheck(stream: Stream): void {
+    this.#due.set(stream, Math.min(this.context.clock() + RETRY_MS, this.#due.get(stream) ?? Infinity));
   }
 
   async close(): Promise<void> {
+    this.#isClosed = true;
     clearInterval(this.#timer);
     await Promise.all(this.#running.values());
   }
@@ -79,8 +82,13 @@ export class Scheduler {
   }
 
   #tick(): void {
+    if (this.#isClosed) return;
     const now = this.context.clock();
     for (const [stream, at] of this.#due) {
+      if (stream.writer.isAbandoned) {
+        this.#due.delete(stream);
+        continue;
+      }
       if (at > now || !stream.isDefined || this.#running.has(stream)) continue;
       this.#due.delete(stream);
       this.#running.set(
@@ -95,6 +103,7 @@ export class Scheduler {
       await stream.writer.submit({ run: (batch) => this.#stageDue(batch, now) });
       await this.#lookUp(stream);
     } catch (error) {
+      if (stream.writer.isAbandoned) return;
       this.context.log.error({ err: error, stream: stream.name }, 'what is due could not be run');
       if (stream.isDefined) this.#due.set(stream, now + RETRY_MS);
     }

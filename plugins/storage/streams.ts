@@ -15,7 +15,7 @@ import {
 } from '../../core/index.js';
 import { clash, type Definitions, filingOf, gatherDefinitions } from './definitions.js';
 import { movedAway, noSuchStream, Stream } from './stream.js';
-import type { WriterHost } from './writer.js';
+import { watched, type WriterHost } from './writer.js';
 
 const SETTLE_MS = 1500;
 
@@ -43,6 +43,7 @@ export class Streams {
     this.tokens = host.store.leases && new Map();
     this.#writerHost = {
       ...host,
+      store: watched(host.store, (name, error) => this.#streams.get(name)?.writer.storeFailed(error)),
       idle: (stream) => {
         const isUnwritten = !stream.meta && stream.epoch === host.store.epoch;
         if (isUnwritten && this.#streams.get(stream.name) === stream) this.#streams.delete(stream.name);
@@ -74,7 +75,7 @@ export class Streams {
   }
 
   /** Refuses what is waiting for the streams of these shards, lets commits under way end, and forgets the streams. */
-  async lose(shards: number[]): Promise<Stream[]> {
+  async lose(shards: number[]): Promise<void> {
     for (const shard of shards) this.tokens!.delete(shard);
     const lost = [...this.#streams.values()].filter(({ name }) => !this.owns(name));
     for (const { name, writer } of lost) {
@@ -86,7 +87,6 @@ export class Streams {
       sleep(SETTLE_MS, undefined, { ref: false }),
     ]);
     for (const stream of lost) stream.define(undefined, this.host.agendas);
-    return lost;
   }
 
   /** Reads the definitions again, after another process has changed them. */
@@ -171,7 +171,7 @@ export class Streams {
         alone: true,
         run: async () => {
           const epoch = randomBytes(8).toString('hex');
-          await this.host.store.removeStream(name, epoch, stream.token);
+          await this.#writerHost.store.removeStream(name, epoch, stream.token);
           stream.load({ epoch, seq: 0, meta: null });
           this.#definitions.delete(name);
           this.#configured.delete(name);

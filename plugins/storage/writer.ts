@@ -14,8 +14,29 @@ export interface WriterHost extends Pick<PluginContext<StorageConfig>, 'config' 
   committed(stream: Stream, commit: Commit, seconds: number): void;
   /** Called when a commit that was reported as failed turns out to have taken effect. */
   surfaced(): void;
+  /** Called when a write has failed and may have taken effect. The writer finds out with its next job. */
+  doubted(stream: Stream): void;
   /** Called when a stream's writer runs out of work, and knows where the stream stands. */
   idle(stream: Stream): void;
+}
+
+/** What jobs ask of the store. Each takes the stream's name first. */
+const JOB_CALLS = new Set<string | symbol>(['entries', 'range', 'requests', 'records', 'removeStream']);
+
+/** The store, with `failed` told of each such call that rejects. */
+export function watched(store: Store, failed: (stream: string, error: Error) => void): Store {
+  return new Proxy(store, {
+    get(_, key) {
+      const member = Reflect.get(store, key);
+      if (typeof member !== 'function') return member;
+      if (!JOB_CALLS.has(key)) return member.bind(store);
+      return (stream: string, ...rest: unknown[]) =>
+        member.call(store, stream, ...rest).catch((error: Error) => {
+          failed(stream, error);
+          throw error;
+        });
+    },
+  });
 }
 
 export interface Job<T> {
@@ -43,6 +64,7 @@ export class Writer {
   /** A commit failed, and may have taken effect all the same. */
   #unsure = false;
   #isAbandoned = false;
+  #storeFailure: Error | undefined;
 
   constructor(
     private readonly host: WriterHost,
@@ -78,6 +100,15 @@ export class Writer {
     });
   }
 
+  get isAbandoned(): boolean {
+    return this.#isAbandoned;
+  }
+
+  /** Fails the batch under way, whose job may take the error for a refusal and use up a plan or a timer on it. */
+  storeFailed(error: Error): void {
+    this.#storeFailure = error;
+  }
+
   /** Refuses the jobs that have not begun. */
   abandon(): void {
     this.#isAbandoned = true;
@@ -99,12 +130,14 @@ export class Writer {
     if (alone >= 0) candidates.length = Math.max(alone, 1);
     try {
       if (this.#unsure) await this.#reload();
+      this.#storeFailure = undefined;
       const batch = new Batch(this.host.store, this.stream);
       await batch.prefetch(
         candidates.flatMap(({ job }) => job.ids ?? []),
         candidates.flatMap(({ job }) => job.request ?? []),
       );
       const taken = await this.#runJobs(candidates, batch);
+      if (this.#storeFailure) throw this.#storeFailure;
       await this.#commit(batch);
       for (const { failed, result, resolve, reject } of this.#queue.splice(0, taken))
         (failed ? reject : resolve)(result);
@@ -120,6 +153,7 @@ export class Writer {
       for (const { reject } of this.#queue.splice(0)) reject(refusal);
       // If this fails too, the next batch tries again before it begins.
       await this.#reload().catch(() => {});
+      this.host.doubted(this.stream);
     }
   }
 
@@ -154,9 +188,9 @@ export class Writer {
 
   async #reload(): Promise<void> {
     const row = await this.host.store.stream(this.stream.name);
-    const { seq } = this.stream;
+    const { seq, epoch } = this.stream;
     if (row) this.stream.load(row);
     this.#unsure = false;
-    if (this.stream.seq !== seq) this.host.surfaced();
+    if (this.stream.seq !== seq || this.stream.epoch !== epoch) this.host.surfaced();
   }
 }

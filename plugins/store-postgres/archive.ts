@@ -1,4 +1,4 @@
-import { type Archive, type ArchiveRow, type Fields, type RangeQuery, StartError } from '../../core/index.js';
+import { type Archive, type ArchiveRow, type RangeQuery, StartError } from '../../core/index.js';
 import type { Connection, Database } from './database.js';
 import { FORMAT, formatOf, migrate } from './format.js';
 import { homeOf } from './leases.js';
@@ -56,7 +56,9 @@ async function* dump(db: Database): AsyncGenerator<ArchiveRow> {
     const format = await formatOf(connection, schema);
     if (format === 0) throw new StartError(`There is no store in the schema "${schema}" of that database.`);
     if (format < FORMAT)
-      throw new StartError('The store has the format of an older release. Back it up with the release that runs on it.');
+      throw new StartError(
+        'The store has the format of an older release. Back it up with the release that runs on it.',
+      );
     // TRUNCATE does not respect snapshots, so it is locked out before this one is taken.
     await connection.query(
       `BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY; ${STALL_LIMIT}; LOCK ${DATA_TABLES} IN ACCESS SHARE MODE`,
@@ -74,10 +76,15 @@ async function* dump(db: Database): AsyncGenerator<ArchiveRow> {
 }
 
 async function insert(connection: Connection, rows: AsyncIterable<ArchiveRow>): Promise<void> {
-  const empty = () => ({ items: [] as Fields[], counts: [] as unknown[], records: [] as Fields[] });
+  const empty = (): Record<'items' | 'counts' | 'records', unknown[]> => ({
+    items: [],
+    counts: [],
+    records: [],
+  });
   let [stream, batch, blob, count, bytes] = [0, empty(), new Attachments(), 0, 0];
   const flush = async (): Promise<void> => {
-    if (count > 0) await connection.query('SELECT add_rows($1, $2, $3)', [stream, JSON.stringify(batch), blob.joined()]);
+    if (count > 0)
+      await connection.query('SELECT add_rows($1, $2, $3)', [stream, JSON.stringify(batch), blob.joined()]);
     [batch, blob, count, bytes] = [empty(), new Attachments(), 0, 0];
   };
   for await (const row of rows) {
@@ -110,7 +117,12 @@ async function insert(connection: Connection, rows: AsyncIterable<ArchiveRow>): 
 }
 
 /** One transaction, under the lock that a process needs to join. The caller holds the data folder. */
-async function load(db: Database, data_dir: string, rows: AsyncIterable<ArchiveRow>, replace: boolean): Promise<void> {
+async function load(
+  db: Database,
+  data_dir: string,
+  rows: AsyncIterable<ArchiveRow>,
+  replace: boolean,
+): Promise<void> {
   const connection = db.connection();
   try {
     await migrate(connection, db.config.schema);
@@ -122,7 +134,9 @@ async function load(db: Database, data_dir: string, rows: AsyncIterable<ArchiveR
       );
     }
     if (!replace && (await connection.query(`${STREAMS} LIMIT 1`)).length > 0)
-      throw new StartError(`The schema "${db.config.schema}" holds data. --force replaces it, and keeps no copy.`);
+      throw new StartError(
+        `The schema "${db.config.schema}" holds data. --force replaces it, and keeps no copy.`,
+      );
     // A process that is only paused must find its tokens worthless.
     await connection.query(`UPDATE leases SET owner = NULL; DELETE FROM members; TRUNCATE ${DATA_TABLES}`);
     await insert(connection, rows);

@@ -13,7 +13,8 @@ export default definePlugin({
   schema: SCHEMA,
   provides: ['store'],
   check,
-  archive: async (config, data_dir) => (await import('./archive.js')).postgresArchive(await Database.of(config), data_dir),
+  archive: async (config, data_dir) =>
+    (await import('./archive.js')).postgresArchive(await Database.of(config), data_dir),
   async setup({ config, settings, log, provide, onClose, readiness }) {
     const db = await Database.of(config);
     const connection = db.connection();
@@ -22,7 +23,7 @@ export default definePlugin({
       .finally(() => connection.drop());
     const home = homeOf(settings.data_dir);
     const leases = new PostgresLeases(db, { epoch, home, alone: settings.server.offline ?? false, log });
-    const stopUpkeep = startUpkeep(db, () => leases.isLeader , log);
+    const stopUpkeep = startUpkeep(db, () => leases.isLeader, log);
     onClose(async () => {
       stopUpkeep();
       await leases.stop();

@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import {
-  durationMs, keptSecret,
+  durationMs,
+  keptSecret,
   type Leases,
   type PluginContext,
   StartError,
@@ -20,7 +21,7 @@ const LATE = 'the leases could not be renewed in time';
 interface State {
   /** How many shards this process should have. */
   share: number;
-  
+
   revision: number;
   tokens: [shard: number, token: number][];
 }
@@ -32,7 +33,7 @@ export function homeOf(data_dir: string): string {
 
 export interface Membership {
   epoch: string;
-  
+
   home: string;
   /** For a command that works on the store by itself: it takes every shard, or does not start. */
   alone: boolean;
@@ -119,7 +120,7 @@ export class PostgresLeases implements Leases {
   async #renewWhileDue(): Promise<void> {
     while (this.#isDue && this.#tenant) {
       this.#isDue = false;
-      
+
       try {
         await this.#renew(this.#isResting ? 'resting' : 'willing');
       } catch (error) {
@@ -138,7 +139,10 @@ export class PostgresLeases implements Leases {
       values,
     );
     const state = row![0];
-    if (!state) throw new StartError('The PostgreSQL store is in use by a running server. Give its address with --url.');
+    if (!state)
+      throw new StartError(
+        'The PostgreSQL store is in use by a running server. Give its address with --url.',
+      );
     // The database counts from a later moment than `sent`, so this end is the earlier one.
     const left = sent + this.#ms * TRUSTED - performance.now();
     if (left <= 0) throw new PostgresError(LATE);
@@ -147,7 +151,6 @@ export class PostgresLeases implements Leases {
     this.db.resume();
     this.#report(undefined);
     this.#follow(state, kept);
-    
   }
 
   #follow({ share, revision, tokens }: State, kept: Set<number>): void {
@@ -215,7 +218,8 @@ export class PostgresLeases implements Leases {
 
   #report(error: PostgresError | undefined): void {
     const { log } = this.membership;
-    if (error && error.message !== this.#outage && this.#tenant) log.error(`PostgreSQL is away: ${error.reason}`);
+    if (error && error.message !== this.#outage && this.#tenant)
+      log.error(`PostgreSQL is away: ${error.reason}`);
     if (!error && this.#outage) log.info('PostgreSQL is back');
     this.#outage = error?.message;
   }

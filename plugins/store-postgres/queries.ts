@@ -44,7 +44,12 @@ export const CHANGES = paged(
 export function recordsQuery(order: 'asc' | 'desc'): string {
   const source = `SELECT * FROM records WHERE ${STREAM} AND key >= $3 AND key < $4
     AND head BETWEEN substr($3, 1, ${INDEXED_BYTES}) AND substr($4, 1, ${INDEXED_BYTES})`;
-  return paged('key, value', ['key', 'value'], source, order === 'desc' ? 'head DESC, key DESC' : 'head, key');
+  return paged(
+    'key, value',
+    ['key', 'value'],
+    source,
+    order === 'desc' ? 'head DESC, key DESC' : 'head, key',
+  );
 }
 
 /** Two runs: the entries that reach into the range, by class of length, and those that start in it. */

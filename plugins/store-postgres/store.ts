@@ -52,7 +52,6 @@ export class PostgresStore implements Store {
   }
 
   async streams(): Promise<StreamRow[]> {
-    
     const rows = (await this.db.query<HeadRow>(STREAMS, [])).map(toStream);
     const defined = rows.flatMap(({ name, meta }) =>
       meta?.definition ? [[name, meta.definition as StreamDefinition] as const] : [],

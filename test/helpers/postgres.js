@@ -1,7 +1,10 @@
 import { execFileSync, spawn } from 'node:child_process';
 import { chownSync, existsSync, readdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { connect, createServer as listen } from 'node:net';
+import { once } from 'node:events';
 import pg from 'pg';
+import { createServer, shardOf } from 'time-managed-data';
 import { freePort, until } from './process.js';
 import { tempFolder } from './server.js';
 
@@ -73,7 +76,9 @@ export async function startPostgres(t) {
     }));
     closed = new Promise((resolve) => started.on('close', resolve));
     // A test that is killed runs no teardown. Its end closes this pipe.
-    const guard = spawn('sh', ['-c', `read _; kill -QUIT ${started.pid}`], { stdio: ['pipe', 'ignore', 'ignore'] });
+    const guard = spawn('sh', ['-c', `read _; kill -QUIT ${started.pid}`], {
+      stdio: ['pipe', 'ignore', 'ignore'],
+    });
     started.on('exit', () => guard.kill('SIGKILL'));
     let log = '';
     started.stderr.on('data', (text) => (log = (log + text).slice(-4000)));
@@ -93,7 +98,67 @@ export async function startPostgres(t) {
   }
 
   t.teardown(() => stop());
-  
+
   await start();
   return { port, start, stop, database };
+}
+
+/**
+ * A store with no storage above it, and a tenant that notes its leases in `tokens`. `store` adds the token to each
+ * write, and `bare` does not. `tenant` may add to what is done at each call.
+ */
+export async function openStore(t, options, { streams = {}, tenant = {}, data_dir = tempFolder() } = {}) {
+  const unused = ['storage', 'relay', 'websocket', 'http-api', 'keyv', 'publishers', 'index-api', 'session'];
+  const plugins = { ...Object.fromEntries(unused.map((name) => [name, false])), 'store-postgres': options };
+  const server = await createServer({ data_dir, streams, plugins }, { logStream: { write() {} } });
+  t.teardown(() => server.close());
+  const bare = server.service('store');
+  const tokens = new Map();
+  await bare.leases.start({
+    async gain(gained) {
+      await tenant.gain?.(gained);
+      gained.forEach((token, shard) => tokens.set(shard, token));
+    },
+    async lose(shards) {
+      shards.forEach((shard) => tokens.delete(shard));
+      await tenant.lose?.(shards);
+    },
+    redefined: async () => tenant.redefined?.(),
+  });
+  const writes = {
+    commit: (commit) => bare.commit({ token: tokens.get(shardOf(commit.stream)), ...commit }),
+    removeStream: (name, epoch) => bare.removeStream(name, epoch, tokens.get(shardOf(name))),
+  };
+  const store = new Proxy(bare, { get: (_, key) => writes[key] ?? bare[key]?.bind?.(bare) ?? bare[key] });
+  const close = () => server.close();
+  return {
+    store,
+    bare,
+    tokens,
+    close,
+    reopen: () => close().then(() => openStore(t, options, { streams, data_dir })),
+  };
+}
+
+/**
+ * A network between a store and its database. `onSend(bytes, link)` sees what a client sends, and keeps it back by
+ * returning true. `link` has the sockets `client` and `server`.
+ */
+export async function startNetwork(t, url) {
+  const target = new URL(url);
+  const network = { onSend: () => false };
+  const sockets = [];
+  const listener = listen((client) => {
+    const server = connect(Number(target.port), target.hostname);
+    for (const socket of [client, server]) sockets.push(socket.setNoDelay().on('error', () => {}));
+    client.on('data', (bytes) => network.onSend(bytes, { client, server }) || server.write(bytes));
+    server.pipe(client);
+  });
+  await once(listener.listen(0, '127.0.0.1'), 'listening');
+  t.teardown(() => {
+    listener.close();
+    sockets.forEach((socket) => socket.destroy());
+  });
+  network.url = url.replace(`:${target.port}/`, `:${listener.address().port}/`);
+  return network;
 }
