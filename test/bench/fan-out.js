@@ -3,56 +3,70 @@
  * @property {(url: string) => Promise<import('./lean-socket.js').LeanSocket>} subscriber
  * @property {(url: string) => Promise<import('./lean-socket.js').LeanSocket>} publisher
  * @property {(n: number, text: string) => string} publish The frame that sends message `n`.
- * @property {(n: number, frame: string) => boolean} acknowledges
+ * @property {(n: number, frame: string) => boolean} [acknowledges] Left out if the server sends no acknowledgements.
  * @property {(frame: string) => string} textOf The text that a delivery carries.
  * @property {(socket: object, bytes: Buffer, start: number, end: number) => boolean} [answerPing]
  */
 
 const DIGITS = 9;
 const STALL_MS = 20_000;
+const CONNECTING_AT_ONCE = 50;
 
-/** One publisher and many subscribers. A message is in flight until it is acknowledged and all of them have it. */
+/**
+ * One publisher and many subscribers. A message is in flight until it is acknowledged and all of them have it.
+ * With `everyMs`, messages leave by the clock, so that a stall counts against every message that it holds up.
+ */
 export class FanOutLoad {
   /** Messages so far, over all runs. They are numbered from 0. */
   sent = 0;
+  /** For each message of the last run, the milliseconds until the last subscriber had it. */
+  latencies = [];
   #acknowledged = 0;
   #delivered = 0;
-  /** By message in flight: how many subscribers have it, and how far from the frame's end its number is. */
+  /** By message in flight: when it left, how many have it, and how far from the frame's end its number is. */
+  #departures;
   #arrivals;
   #offsets;
   #sockets = [];
   #deadline = 0;
+  #due = 0;
   #failure;
   #settle = () => {};
 
   /** @param {Protocol} protocol */
-  constructor(protocol, { subscribers, characters, inFlight }) {
-    Object.assign(this, { protocol, subscribers, characters, inFlight });
+  constructor(protocol, { subscribers, characters, inFlight, everyMs }) {
+    Object.assign(this, { protocol, subscribers, characters, inFlight, everyMs });
+    this.#departures = new Float64Array(inFlight);
     this.#arrivals = new Int32Array(inFlight);
     this.#offsets = new Int32Array(inFlight);
   }
 
   async connect(url) {
-    for (let n = 0; n < this.subscribers; n++) {
+    const subscribe = async () => {
       let next = 0;
       this.#listen(await this.protocol.subscriber(url), (bytes, start, end) =>
         this.#arrive(next++, bytes, start, end),
       );
-    }
+    };
+    for (let left = this.subscribers; left > 0; left -= CONNECTING_AT_ONCE)
+      await Promise.all(Array.from({ length: Math.min(left, CONNECTING_AT_ONCE) }, subscribe));
     this.publisher = await this.protocol.publisher(url);
     this.#listen(this.publisher, (bytes, start, end) => {
       const frame = bytes.toString('utf8', start, end);
-      if (!this.protocol.acknowledges(this.#acknowledged++, frame))
+      if (!this.protocol.acknowledges?.(this.#acknowledged++, frame))
         throw new Error(`Not acknowledged: ${frame}`);
       this.#refill();
     });
     return this;
   }
 
-  /** Resolves to the count of deliveries. */
+  /** Resolves to the count of deliveries, or with no subscribers, of messages. */
   async run(seconds) {
     const before = this.sent;
-    this.#deadline = performance.now() + seconds * 1000;
+    this.latencies = [];
+    this.#due = performance.now();
+    this.#deadline = this.#due + seconds * 1000;
+    const pace = this.everyMs && setInterval(() => this.#refill(), 1);
     const stalled = () =>
       this.#fail(
         new Error(
@@ -67,8 +81,9 @@ export class FanOutLoad {
       });
     }
     clearTimeout(timer);
+    clearInterval(pace);
     if (this.#failure) throw this.#failure;
-    return (this.sent - before) * this.subscribers;
+    return (this.sent - before) * (this.subscribers || 1);
   }
 
   close() {
@@ -108,14 +123,21 @@ export class FanOutLoad {
     if (++this.#arrivals[slot] < this.subscribers) return;
     this.#arrivals[slot] = 0;
     this.#delivered++;
+    this.latencies.push(performance.now() - this.#departures[slot]);
     this.#refill();
   }
 
   #refill() {
-    const done = Math.min(this.#acknowledged, this.#delivered);
-    if (performance.now() < this.#deadline) {
-      for (; this.sent < done + this.inFlight; this.sent++)
-        this.publisher.send(this.protocol.publish(this.sent, this.#text(this.sent)));
-    } else if (done === this.sent) this.#settle();
+    const done = Math.min(
+      this.protocol.acknowledges ? this.#acknowledged : Infinity,
+      this.subscribers > 0 ? this.#delivered : Infinity,
+    );
+    const now = performance.now();
+    if (now >= this.#deadline) return void (done === this.sent && this.#settle());
+    for (; this.sent < done + this.inFlight && this.#due <= now; this.sent++) {
+      this.#departures[this.sent % this.inFlight] = now;
+      this.#due += this.everyMs ?? 0;
+      this.publisher.send(this.protocol.publish(this.sent, this.#text(this.sent)));
+    }
   }
 }

@@ -4,9 +4,15 @@
  * @property {[one: string, many: string]} unit What an operation is.
  * @property {number} target The least ratio of the first side's rate to the second's.
  * @property {Side[]} sides Ours, then the peer.
- * @property {() => Promise<string>} [report] For a figure that is no rate: it measures by itself, gives Markdown, and
- *   needs none of the above.
+ * @property {number} [maxRuns] For a scenario whose runs are long.
+ * @property {(options: {runs: number, seconds: number}) => Promise<Result>} [report] For a figure that is no rate: it
+ *   measures by itself, and needs none of the above.
  * @property {() => string | undefined} [missing] What has to be installed before it can run.
+ *
+ * @typedef {object} Result
+ * @property {string} text Markdown.
+ * @property {{label?: string, value: number, unit?: string, least?: number, most?: number}[]} checks Each figure that
+ *   has a target. The unit is × unless it is given.
  *
  * @typedef {object} Side
  * @property {string} name
@@ -16,12 +22,13 @@
  * @typedef {object} Load
  * @property {(seconds: number) => Promise<number>} run Resolves to the operations done, once all are checked.
  * @property {() => void} [prepare] Before each run, outside the measured time.
- * @property {() => Promise<void>} [settle] After each run, outside the measured time.
+ * @property {() => Promise<object | void>} [settle] After each run, outside the measured time. What it resolves to is
+ *   added to the run's figures.
  * @property {() => Promise<void>} [verify] A last check, outside the measured time.
  * @property {() => void} close
  */
 
-const WARM_UP_SECONDS = 2;
+const WARM_UP_SECONDS = 1;
 
 export function cpuSeconds({ user, system } = process.cpuUsage()) {
   return (user + system) / 1e6;
@@ -36,11 +43,15 @@ async function measure({ server, load }, duration) {
   const seconds = (performance.now() - began) / 1000;
   const loadCpu = cpuSeconds() - loadBefore;
   const serverCpu = (await server.cpuSeconds()) - serverBefore;
-  await load.settle?.();
-  return { operations, seconds, loadCpu, serverCpu };
+  return { operations, seconds, loadCpu, serverCpu, ...(await load.settle?.()) };
 }
 
-/** Resolves to each side's runs. The sides take turns, so that a drift in the machine's speed reaches both. */
+/** The sides take turns and swap places, so that a drift in the machine's speed reaches all of them. */
+export function* inTurns(sides, runs) {
+  for (let round = 1; round <= runs; round++) yield* round % 2 ? sides : sides.toReversed();
+}
+
+/** Resolves to each side's runs. */
 export async function compare(scenario, { runs, seconds }) {
   const sides = scenario.sides.map((side) => ({ ...side, runs: [] }));
   try {
@@ -49,14 +60,12 @@ export async function compare(scenario, { runs, seconds }) {
       side.load = await side.connect(side.server);
       await measure(side, WARM_UP_SECONDS);
     }
-    for (let round = 1; round <= runs; round++) {
-      for (const side of round % 2 ? sides : sides.toReversed()) {
-        const run = await measure(side, seconds);
-        side.runs.push(run);
-        console.error(
-          `run ${round}, ${side.name}: ${Math.round(run.operations / run.seconds)} ${scenario.unit[1]}/s`,
-        );
-      }
+    for (const side of inTurns(sides, Math.min(runs, scenario.maxRuns ?? runs))) {
+      const run = await measure(side, seconds);
+      side.runs.push(run);
+      console.error(
+        `run ${side.runs.length}, ${side.name}: ${Math.round(run.operations / run.seconds)} ${scenario.unit[1]}/s`,
+      );
     }
     for (const { load } of sides) await load.verify?.();
     return sides.map(({ name, runs }) => ({ name, runs }));

@@ -1,12 +1,9 @@
-import { spawn, spawnSync } from 'node:child_process';
-import { once } from 'node:events';
-import { existsSync, readFileSync, writeFileSync } from 'node:fs';
+import { spawnSync } from 'node:child_process';
+import { existsSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { freePort, until } from '../helpers/process.js';
 import { tempFolder } from '../helpers/server.js';
-
-/** The unit of the times in /proc. */
-const TICKS_PER_SECOND = 100;
+import { startProgram } from './processes.js';
 
 export function missingInfluxd() {
   const { stdout } = spawnSync('influxd', ['version'], { encoding: 'utf8' });
@@ -45,29 +42,12 @@ export async function startInfluxd(database, { compactSoon }) {
     return other !== port && other;
   });
   writeFileSync(config, configOf(dataDir, port, rpcPort, compactSoon));
-  // INFLUXDB_* variables would win over the file.
-  const child = spawn('influxd', ['run', '-config', config], {
-    env: { PATH: process.env.PATH },
-    stdio: ['ignore', 'ignore', 'inherit'],
-  });
-  const exited = once(child, 'exit');
-  process.once('exit', () => child.kill());
+  const program = startProgram('influxd', ['run', '-config', config]);
   const url = `http://127.0.0.1:${port}`;
   await until(async () => {
-    if (child.exitCode !== null) throw new Error('influxd ended before it listened.');
+    program.assertRunning();
     const created = fetch(`${url}/query?q=CREATE+DATABASE+${database}`, { method: 'POST' });
     return (await created.catch(() => undefined))?.ok;
   });
-  return {
-    url,
-    dataDir,
-    async cpuSeconds() {
-      const [user, system] = readFileSync(`/proc/${child.pid}/stat`, 'utf8').split(' ').slice(13, 15);
-      return (Number(user) + Number(system)) / TICKS_PER_SECOND;
-    },
-    stop() {
-      child.kill();
-      return exited;
-    },
-  };
+  return { ...program, url, dataDir };
 }

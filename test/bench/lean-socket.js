@@ -2,6 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { connect } from 'node:net';
 
 const TEXT = 0x81;
+export const BINARY = 0x82;
 const PING = 0x89;
 const PONG = 0x8a;
 const NOTHING = Buffer.alloc(0);
@@ -13,6 +14,9 @@ const SHARED = Buffer.allocUnsafe(1 << 18);
 export class LeanSocket {
   /** Called with each text frame as `(bytes, start, end)`. The bytes are valid only during the call. */
   onFrame = () => {};
+  onBinary = (bytes, start, end) => {
+    throw new Error(`A binary frame came: ${bytes.subarray(start, end)}`);
+  };
   onFailure = () => {};
   #socket;
   #rest = NOTHING;
@@ -98,6 +102,7 @@ export class LeanSocket {
       const end = start + (size === 126 ? (bytes[at + 2] << 8) | bytes[at + 3] : size);
       if (end > bytes.length) break;
       if (bytes[at] === TEXT) this.onFrame(bytes, start, end);
+      else if (bytes[at] === BINARY) this.onBinary(bytes, start, end);
       else if (bytes[at] === PING) this.send(bytes.subarray(start, end), PONG);
       else throw new Error(`A frame of type ${bytes[at] & 0x0f} came: ${bytes.subarray(start, end)}`);
       at = end;

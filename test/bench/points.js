@@ -14,8 +14,9 @@ const STEP_MS = 60_000;
 const DAY_MS = 86_400_000;
 const START = Date.parse('2024-01-01T00:00Z');
 /** Longer than either server waits before it tidies up. */
-const QUIET_MS = 3000;
-const QUIET_CPU_SECONDS = 0.05;
+const QUIET_MS = 2500;
+const POLL_MS = 100;
+const QUIET_CPU_SECONDS = 0.1;
 
 export const SHAPE = '1,000,000 two-decimal points in 100 series';
 
@@ -63,12 +64,10 @@ export async function send({ url }, batches, writers = 1) {
 
 /** Waits until the server's background work is done, so that it takes nothing from the other side's turn. */
 export async function untilQuiet(server) {
-  for (
-    let before = -Infinity, now;
-    (now = await server.cpuSeconds()) - before > QUIET_CPU_SECONDS;
-    before = now
-  )
-    await sleep(QUIET_MS);
+  const readings = [];
+  const ago = () => readings.at(-1 - QUIET_MS / POLL_MS) ?? -Infinity;
+  do readings.push(await sleep(POLL_MS).then(server.cpuSeconds));
+  while (readings.at(-1) - ago() > QUIET_CPU_SECONDS);
 }
 
 export function checkDays(answer, days) {
@@ -123,7 +122,8 @@ export function ingestScenario(writers) {
   return {
     summary: `${SHAPE} a run, in batches of 5,000, ${writers} in flight.`,
     unit: ['point', 'points'],
-    target: 1,
+    target: writers === 1 ? 1.2 : 1,
+    maxRuns: 3,
     missing: missingInfluxd,
     sides: stores({ compactSoon: false }).map((store) => ({
       ...store,

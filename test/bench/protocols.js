@@ -2,17 +2,20 @@
 
 import { equal, match } from 'node:assert/strict';
 import { LeanSocket } from './lean-socket.js';
+import { NatsSocket } from './nats.js';
 
 export const ROOM = 'lobby';
 const USER = 'ada';
 
+async function subscribe(url, topic) {
+  const socket = new LeanSocket(url);
+  const request = { _ps_op: 'sub', topic, _m_path: ROOM, _response_id: 1 };
+  match(await socket.exchange(JSON.stringify(request)), /"state":"OK"/);
+  return socket;
+}
+
 export const TMD_CHAT = {
-  async subscriber(url) {
-    const socket = new LeanSocket(url);
-    const request = { _ps_op: 'sub', topic: 'changes', _m_path: ROOM, _response_id: 1 };
-    match(await socket.exchange(JSON.stringify(request)), /"state":"OK"/);
-    return socket;
-  },
+  subscriber: (url) => subscribe(url, 'changes'),
   async publisher(url) {
     const socket = new LeanSocket(url, { 'x-ucwid': USER });
     await socket.opened;
@@ -31,6 +34,24 @@ export const TMD_CHAT = {
     return state === 'OK' && _response_id === n + 1;
   },
   textOf: (frame) => JSON.parse(frame).entry?.data.text,
+};
+
+export const TMD_PLAIN = {
+  ...TMD_CHAT,
+  subscriber: (url) => subscribe(url, 'chat'),
+  publish: (n, text) =>
+    JSON.stringify({ _ps_op: 'pub', topic: 'chat', _m_path: ROOM, user: USER, text, _response_id: n + 1 }),
+  textOf: (frame) => JSON.parse(frame).text,
+};
+
+export const NATS = {
+  subscriber: (url) => new NatsSocket(url).greet(`SUB ${ROOM} 1\r\n`),
+  publisher: (url) => new NatsSocket(url).greet(''),
+  publish(n, text) {
+    const payload = JSON.stringify({ user: USER, text });
+    return `PUB ${ROOM} ${payload.length}\r\n${payload}\r\n`;
+  },
+  textOf: (frame) => JSON.parse(frame).text,
 };
 
 /** The digits that begin a frame: Engine.IO's packet type, then for a message Socket.IO's. */

@@ -7,12 +7,42 @@ const duration = (seconds) =>
 const percent = (share) => `${Math.round(100 * share)}%`;
 const rateOf = ({ operations, seconds }) => operations / seconds;
 
-function median(numbers) {
+export function median(numbers) {
   const sorted = numbers.toSorted((a, b) => a - b);
   return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
 }
 
-/** Padded as Prettier would, so that it can be pasted into the docs. */
+export const medianOf = (runs, key) => median(runs.map((run) => run[key]));
+export const milliseconds = (ms) => `${ms.toFixed(ms < 10 ? 2 : 1)} ms`;
+
+export function percentiles(latencies) {
+  const sorted = Float64Array.from(latencies).sort();
+  const at = (share) => sorted[Math.ceil(share * sorted.length) - 1];
+  return { p50: at(0.5), p99: at(0.99), worst: at(1) };
+}
+
+export const isMet = ({ value, least = -Infinity, most = Infinity }) => value >= least && value <= most;
+export const figureOf = ({ value, unit = '×' }) => `${value.toFixed(value < 10 ? 2 : 1)}${unit}`;
+export const targetOf = ({ least, most, unit = '×' }) => `${least ? `≥ ${least}` : `≤ ${most}`}${unit}`;
+
+/** A row for each target, from results by scenario. */
+export function checksOf(results) {
+  return Object.entries(results).flatMap(([name, { checks }]) =>
+    checks.map((check) => ({ ...check, label: check.label ? `${name}: ${check.label}` : name })),
+  );
+}
+
+export function verdicts(results) {
+  const rows = checksOf(results).map((check) => [
+    check.label,
+    figureOf(check),
+    targetOf(check),
+    isMet(check) ? 'met' : '**missed**',
+  ]);
+  return table([['Scenario', 'Measured', 'Target', 'Verdict'], ...rows]);
+}
+
+/** Padded as Prettier would. */
 export function table([head, ...rows]) {
   const widths = head.map((title, n) => Math.max(title.length, ...rows.map((row) => row[n].length)));
   const line = (cells) => `| ${cells.map((cell, n) => cell.padEnd(widths[n])).join(' | ')} |`;
@@ -44,6 +74,5 @@ export function report({ summary, unit: [one, many], target }, sides) {
     ];
   });
   const [ours, peer] = sides.map(({ runs }) => median(runs.map(rateOf)));
-  const verdict = `Ratio: ${(ours / peer).toFixed(2)}×. The target of ${target}× is ${ours / peer >= target ? 'met' : 'missed'}.`;
-  return [summary, table([head, ...rows]), verdict].join('\n\n');
+  return { text: `${summary}\n\n${table([head, ...rows])}`, checks: [{ value: ours / peer, least: target }] };
 }

@@ -1,9 +1,10 @@
-/** `npm run bench -- [NAME...] [--runs N] [--seconds S]` runs the files in `scenarios/` and prints Markdown. */
+/** `npm run bench -- [NAME...] [--runs N] [--seconds S] [--write]` runs the files in `scenarios/` and prints Markdown. */
 
 import { readdirSync } from 'node:fs';
 import { Command, InvalidArgumentError } from 'commander';
 import { compare } from './harness.js';
-import { machine, report } from './report.js';
+import { writeResult } from './page.js';
+import { machine, report, verdicts } from './report.js';
 
 const SCENARIOS = readdirSync(new URL('scenarios/', import.meta.url)).map((file) =>
   file.replace(/\.js$/, ''),
@@ -17,18 +18,29 @@ function count(text) {
 const program = new Command('npm run bench --')
   .argument('[scenario...]', `any of: ${SCENARIOS.join(', ')} (default: all)`)
   .option('--runs <n>', 'measured runs of each side', count, 5)
-  .option('--seconds <n>', 'the length of a run', count, 3)
+  .option('--seconds <n>', 'the length of a run', count, 1)
+  .option('--write', 'put the results into docs/benchmarks.md')
   .parse();
 const unknown = program.args.find((name) => !SCENARIOS.includes(name));
 if (unknown) program.error(`There is no scenario "${unknown}". Choose from: ${SCENARIOS.join(', ')}.`);
 
 const options = program.opts();
-console.log(`${machine()} Medians of ${options.runs} runs of ${options.seconds} s.`);
+const conditions = `${machine()} Medians of up to ${options.runs} runs of ${options.seconds} s.`;
+const results = {};
+console.log(conditions);
 for (const name of program.args.length > 0 ? program.args : SCENARIOS) {
   const { default: scenario } = await import(`./scenarios/${name}.js`);
+  console.log(`\n### ${name}\n`);
   const missing = scenario.missing?.();
-  const text = missing
-    ? `Not run: ${missing}`
-    : await (scenario.report?.() ?? compare(scenario, options).then((sides) => report(scenario, sides)));
-  console.log(`\n### ${name}\n\n${text}`);
+  if (missing) {
+    console.log(`Not run: ${missing}`);
+    continue;
+  }
+  const began = performance.now();
+  results[name] = await (scenario.report?.(options) ??
+    compare(scenario, options).then((sides) => report(scenario, sides)));
+  console.log(results[name].text);
+  console.error(`${name} took ${Math.round((performance.now() - began) / 1000)} s`);
+  if (options.write) await writeResult(name, { conditions, ...results[name] });
 }
+console.log(`\n${verdicts(results)}`);

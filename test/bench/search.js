@@ -7,12 +7,11 @@ import { join } from 'node:path';
 import { json } from 'node:stream/consumers';
 import Database from 'better-sqlite3';
 import { prepareWrites } from '../../dist/plugins/index-search/writes.js';
-import { CLI, projectWith } from '../helpers/process.js';
 import { caughtUp } from '../helpers/publishers.js';
 import { accessTo, tempFolder } from '../helpers/server.js';
 import { bareSearch, PAGE } from './bare-search.js';
 import { cpuSeconds } from './harness.js';
-import { startNode } from './processes.js';
+import { startIn, startNode, tmdProject } from './processes.js';
 
 const MESSAGES = 1_000_000;
 const VOCABULARY = 50_000;
@@ -20,7 +19,6 @@ const BATCH = 50_000;
 const [FIRST_TIME, SPACING_MS] = [Date.parse('2025-01-01'), 30_000];
 /** Each word that is searched for is in one message of so many. */
 const EVERY = { rare: 20_000, common: 10 };
-const CONFIG = { server: { log_level: 'warn' }, plugins: { relay: { rate_limit: false } } };
 
 /** The same on every call: 4 to 20 words a message, with frequencies that follow Zipf's law. */
 function* batches() {
@@ -47,11 +45,9 @@ function load(file, prepare) {
   db.close();
 }
 
-const startIn = (project) => startNode(CLI, ['start', '--port', '0'], project);
-
 /** A search never reads the store, so the messages go straight through the index's own writing code. */
 async function buildOurs() {
-  const project = projectWith(CONFIG);
+  const project = tmdProject({ lobby: { agenda: 'chat-log' } });
   const server = await startIn(project);
   await caughtUp(accessTo(undefined, server.url)).finally(server.stop);
   load(join(project, 'tmd-data/search.db'), (db) => {

@@ -32,10 +32,12 @@ export default {
     const sizes = [];
     for (const store of stores({ compactSoon: true })) sizes.push([store.name, await measure(store, points)]);
     const rows = sizes.map(([name, bytes]) => [name, whole(bytes), (bytes / POINTS).toFixed(2)]);
-    return [
-      `The whole data folder with ${SHAPE}, while the server runs and is idle.`,
-      table([['Server', 'Bytes', 'Bytes a point'], ...rows]),
-      `The target of at most ${TARGET} bytes a point is ${sizes[0][1] / POINTS <= TARGET ? 'met' : 'missed'}.`,
-    ].join('\n\n');
+    return {
+      text: [
+        `The whole data folder with ${SHAPE}, while the server runs and is idle.`,
+        table([['Server', 'Bytes', 'Bytes a point'], ...rows]),
+      ].join('\n\n'),
+      checks: [{ value: sizes[0][1] / POINTS, unit: ' bytes', most: TARGET }],
+    };
   },
 };
