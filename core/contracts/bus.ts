@@ -52,8 +52,8 @@ export interface RelayMember {
   answer(question: Fields): Fields;
   /** Some relay, perhaps this one, is new or has been out of touch, so messages may have been missed. */
   rejoined(): void;
-  /** A process has stopped, or has been silent for too long. */
-  left(id: string): void;
+  /** Some process has stopped, or has been silent for too long. `list` no longer has it. */
+  left(): void;
 }
 
 /** Joins relays to each other. Messages are JSON. All that one relay sends comes in order, but any may be lost. */

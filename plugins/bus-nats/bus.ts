@@ -201,7 +201,7 @@ export class NatsBus implements Bus, Routes {
     this.#events.forget(id);
     this.lines.close(id);
     if (catalog) this.#reckon();
-    this.relays.member?.left(id);
+    this.relays.member?.left();
   }
 
   #reckon(): void {

@@ -14,6 +14,13 @@ interface Digest {
   streams: string[];
 }
 
+interface Watch {
+  positions: Set<FeedPosition>;
+  /** An event has come since the last digest that named the stream. */
+  isTold: boolean;
+  end(): void;
+}
+
 /** Storage's answer to `heads`. It comes from memory. */
 export function readHeads(handle: (call: Call) => Promise<unknown>, streams: string[]): Promise<Head[]> {
   return Promise.all(
@@ -30,7 +37,7 @@ export function readHeads(handle: (call: Call) => Promise<unknown>, streams: str
 export class StreamEvents {
   /** How many digests this process has sent. */
   digests = 0;
-  readonly #watched = new Map<string, { positions: Set<FeedPosition>; end(): void }>();
+  readonly #watched = new Map<string, Watch>();
   /** The storages that have yet to answer the last check. */
   readonly #asked = new Set<string>();
   readonly #grown = new Set<string>();
@@ -51,9 +58,13 @@ export class StreamEvents {
 
   watch(stream: string, position: FeedPosition): () => void {
     const { bus } = this;
-    const watch = this.#watched.get(stream) ?? {
+    const watch: Watch = this.#watched.get(stream) ?? {
+ isTold: false,
       positions: new Set(),
-      end: bus.wire.subscribe<BusEvent>(bus.subjects.stream(stream), (_from, event) => bus.tell(event)),
+      end: bus.wire.subscribe<BusEvent>(bus.subjects.stream(stream), (_from, event) => {
+watch.isTold = true;
+bus.tell(event);
+}),
     };
     this.#watched.set(stream, watch);
     watch.positions.add(position);
@@ -64,7 +75,7 @@ export class StreamEvents {
     };
   }
 
-  /** From now on this process hears `grown` for every stream that it does not watch. */
+  /** From now on this process hears of every stream that grows, watched or not. */
   followAll(): void {
     const { bus } = this;
     if (this.#heard) return;
@@ -72,7 +83,11 @@ export class StreamEvents {
     bus.wire.subscribe<Digest>(bus.subjects.grown, (from, { number, streams }) => {
       this.expect(from, number - 1);
       this.#heard!.set(from, number);
-      for (const stream of streams) if (!this.#watched.has(stream)) bus.tell({ type: 'grown', stream });
+      for (const stream of streams) {
+const watch = this.#watched.get(stream);
+if (watch?.isTold) watch.isTold = false;
+else bus.tell({ type: 'grown', stream });
+}
     });
   }
 

@@ -7,7 +7,11 @@ import { Feed } from './feed.js';
 import { encode } from './json.js';
 import type { Outbox } from './outbox.js';
 import { Presence } from './presence.js';
-import type { Rules } from './rules.js';
+import type { Rules, TopicKind } from './rules.js';
+import type { Span } from './span.js';
+
+/** No relay has anything to tell another on these. */
+const FROM_STORAGE: TopicKind[] = ['changes', 'months', 'results'];
 
 /** Who is subscribed to what. Channels and feeds exist for as long as someone needs them. */
 export class Hub {
@@ -25,8 +29,9 @@ export class Hub {
     aliases: Aliases,
     private readonly outbox: Outbox,
     private readonly bus: Bus | undefined,
+    private readonly span: Span | undefined,
   ) {
-    this.presence = new Presence(outbox);
+    this.presence = new Presence(outbox, bus?.relays);
     this.fanOut = new FanOut(rules, aliases, outbox, this.channels);
   }
 
@@ -43,7 +48,7 @@ export class Hub {
     const subscription = { connection, channel, who, credentials };
     const kind = this.rules.kindOf(topic);
     this.channels.set(key, channel);
-    channel.subscribers++;
+    if (channel.subscribers++ === 0 && !FROM_STORAGE.includes(kind)) this.span?.open(channel);
     if (kind === 'presence') this.presence.count(subscription, 1);
     else if (kind !== 'plain') this.#follow(subscription);
     if (who.until !== undefined) this.expiring.add(subscription);
@@ -75,8 +80,12 @@ export class Hub {
     connection.subscriptions.delete(channel.key);
     channel.members.delete(subscription);
     this.expiring.delete(subscription);
-    if (--channel.subscribers === 0) this.channels.delete(channel.key);
     if (this.rules.kindOf(channel.topic) === 'presence') this.presence.count(subscription, -1);
+    if (--channel.subscribers === 0) {
+      this.channels.delete(channel.key);
+      this.presence.close(channel);
+      this.span?.close(channel);
+    }
     const feed = this.#feedOf.get(subscription);
     this.#feedOf.delete(subscription);
     if (feed && --feed.users === 0) {

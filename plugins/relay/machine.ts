@@ -9,6 +9,7 @@ import {
   type Fields,
   type Grant,
   type Identity,
+  keptSecret,
   type MaybePromise,
   type Metrics,
   type Peer,
@@ -31,6 +32,7 @@ import { Publisher } from './publish.js';
 import { type Allowance, rateLimiter } from './rate-limit.js';
 import { RecentWindows } from './recent.js';
 import { Rules } from './rules.js';
+import { Span } from './span.js';
 import type { Publication, TimeManagedData } from './time-managed-data.js';
 
 const SAVE_INTERVAL_MS = 1000;
@@ -50,6 +52,8 @@ export class Machine implements Relay, ConnectionHost {
   readonly outbox = new Outbox();
   readonly rules: Rules;
   readonly hub: Hub;
+  /** Present where there may be other relays. */
+  readonly span: Span | undefined;
   readonly recent: RecentWindows;
   readonly callers: Callers;
   readonly aliases: Aliases;
@@ -75,16 +79,20 @@ export class Machine implements Relay, ConnectionHost {
     this.recentMs = durationMs(config.recent.max_age);
     [this.bus] = context.all('bus');
     this.rules = new Rules(config, session.trusting);
-    this.recent = new RecentWindows(config.recent, this.recentMs, context.use('kv').open('recent'));
+    this.span = this.bus?.relays && new Span(this, this.bus.relays);
+    // Relays may share their key-value store.
+    const namespace = this.span ? `recent-${keptSecret(context.settings.data_dir, 'relay-id')}` : 'recent';
+    this.recent = new RecentWindows(config.recent, this.recentMs, context.use('kv').open(namespace));
     this.callers = new Callers(session, relay, context.clock);
     this.aliases = new Aliases(config.fields);
-    this.hub = new Hub(this.rules, this.aliases, this.outbox, this.bus);
+    this.hub = new Hub(this.rules, this.aliases, this.outbox, this.bus, this.span);
     this.#spend = rateLimiter(config.rate_limit);
   }
 
   start(): void {
     this.rules.adopt(this.bus?.catalog());
     this.bus?.listen((event) => this.#hear(event));
+    this.span?.start();
     for (const metrics of this.context.all('metrics')) this.#measure(metrics);
     this.#timers.push(
       setInterval(() => this.#recheckExpired(), EXPIRY_INTERVAL_MS).unref(),
@@ -97,6 +105,7 @@ export class Machine implements Relay, ConnectionHost {
   async stop(): Promise<void> {
     this.#stopping = true;
     this.#timers.forEach(clearInterval);
+    this.span?.stop();
     await this.#waitWhile(() => [...this.#connections].some(({ isBusy }) => isBusy), FINISH_MS);
     this.outbox.flush();
     for (const connection of this.#connections)

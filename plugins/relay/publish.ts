@@ -19,6 +19,7 @@ import {
 import { channelKey } from './channel.js';
 import { encode } from './json.js';
 import type { Machine } from './machine.js';
+import type { Once } from './span.js';
 import type { Publication } from './time-managed-data.js';
 
 /** Requests of all connections that may be with storage at once. */
@@ -42,17 +43,18 @@ function optionalName(value: unknown, field: string): string | undefined {
 export class Publisher {
   #bytesUnderWay = 0;
   /** The ids under which optimistic requests have been relayed, by sender and `request_id`. */
-  readonly #relayed = new LRUCache<string, { id: string | undefined }>({ max: REMEMBERED_REQUESTS });
+  readonly #relayed = new LRUCache<string, Once>({ max: REMEMBERED_REQUESTS });
 
   constructor(private readonly machine: Machine) {}
 
   async plain(who: Identity, message: Publication): Promise<void> {
-    const { rules, relay, hub, recent, context } = this.machine;
+    const { rules, relay, hub, recent, span, context } = this.machine;
     const { topic, _m_path: path } = message;
     rules.requirePublisher(who, topic, path);
     if (await relay.app_publication_pre_fan_response(topic, message, who)) throw this.#blocked();
     const text = encode(message);
-    recent.add(channelKey(topic, path), text, context.clock());
+    const now = context.clock();
+    recent.add(channelKey(topic, path), span ? span.sendPlain(topic, path, text, now) : [now, text]);
     hub.publish(topic, path, () => text);
     this.machine.guard(() => relay.app_subscription_handler(topic, message));
   }
@@ -80,7 +82,7 @@ export class Publisher {
 
   /** An admin's message about slots, by publication or as a `_tx_op` command. */
   async slots({ ucwid, role }: Identity, stream: string, command: SlotCommand): Promise<Fields> {
-    const { rules, relay, hub, bus } = this.machine;
+    const { rules, relay, bus } = this.machine;
     const who = { ucwid, role };
     rules.requireStream(stream);
     if (command.tx_op === 'G') return bus!.call({ op: 'list_slots', stream, who, args: {} });
@@ -91,27 +93,41 @@ export class Publisher {
     const args = { ...command, topic: topic && rules.defaultName(topic) };
     const report = await bus!.call({ op: 'change_slots', stream, who, args });
     if (topic) {
-      hub.publish(topic, stream, () => encode(message));
+      this.#passOn(topic, stream, () => encode(message));
       this.machine.guard(() => relay.app_subscription_handler(topic, message));
     }
     return { ...report };
   }
 
+  /** Remembers that an optimistic request has been relayed. Returns the earlier time, if there was one. */
+  noteRelayed(once: Once): Once | undefined {
+    const earlier = this.#relayed.get(once.key);
+    if (!earlier) this.#relayed.set(once.key, once);
+    return earlier;
+  }
+
+  #passOn(topic: string, path: string, write: () => string, once?: Once): void {
+    const { hub, span } = this.machine;
+    if (!span) return hub.publish(topic, path, write);
+    const text = write();
+    span.send(topic, path, text, once);
+    hub.publish(topic, path, () => text);
+  }
+
   /** The relay cannot know whose an entry is, but it lets no member pose as a moderator or as another owner. */
   #relayAtOnce(who: Identity, { request_id, ...message }: Publication, args: DataRequest): void {
-    const { hub, aliases } = this.machine;
+    const { aliases } = this.machine;
     const { topic, slot_req } = args;
     if (JUDGING_TOPICS.includes(topic)) requireRole(who, 'moderator', 'accept or reject a proposal');
+    let once: Once | undefined;
     if (args.request_id !== undefined) {
-      const key = [message._m_path, who.ucwid, args.request_id].join('\n');
-      const earlier = this.#relayed.get(key);
+      once = { key: [message._m_path, who.ucwid, args.request_id].join('\n'), id: args._tracking };
+      const earlier = this.noteRelayed(once);
       if (earlier) return void (args._tracking = earlier.id);
-      this.#relayed.set(key, { id: args._tracking });
     }
     const shown = hasRole(who, 'moderator') ? slot_req : { ...slot_req, ucwid: undefined };
-    hub.publish(message.topic, message._m_path, () =>
-      encode(aliases.writeMessage({ ...message, slot_req: shown })),
-    );
+    const write = (): string => encode(aliases.writeMessage({ ...message, slot_req: shown }));
+    this.#passOn(message.topic, message._m_path, write, once);
   }
 
   async #await(answer: Handover['answer'], message: Publication, bytes: number): Handover['answer'] {

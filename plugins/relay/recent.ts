@@ -6,7 +6,12 @@ const MAX_WINDOW_BYTES = 1 << 20;
 const MAX_WINDOWS = 10_000;
 const INDEX_KEY = 'index';
 
-type Kept = [time: number, text: string];
+/** Where there are several relays, `origin` is the one that took the message, and `number` its count there. */
+export type Kept = [time: number, text: string, origin?: string, number?: number];
+
+function byTime([a, , aOrigin = '', aNumber = 0]: Kept, [b, , bOrigin = '', bNumber = 0]: Kept): number {
+  return a - b || aOrigin.localeCompare(bOrigin) || aNumber - bNumber;
+}
 
 interface Window {
   messages: Kept[];
@@ -32,15 +37,15 @@ export class RecentWindows {
     return this.#unsaved.size === 0;
   }
 
-  add(key: string, text: string, time: number): void {
+  add(key: string, message: Kept): void {
     if (this.limits.messages === 0) return;
     const window = this.#windows.get(key) ?? { messages: [], bytes: 0 };
     if (key !== this.#newest) this.#windows.delete(key);
     this.#windows.set((this.#newest = key), window);
     this.#unsaved.add(key);
-    window.messages.push([time, text]);
-    window.bytes += text.length;
-    this.#bytes += text.length;
+    window.messages.push(message);
+    window.bytes += message[1].length;
+    this.#bytes += message[1].length;
     while (window.messages.length > this.limits.messages || window.bytes > MAX_WINDOW_BYTES)
       this.#shift(key, window);
     while (this.#bytes > this.limits.max_bytes || this.#windows.size > MAX_WINDOWS) {
@@ -48,8 +53,20 @@ export class RecentWindows {
     }
   }
 
+  kept(key: string): Kept[] {
+    return this.#windows.get(key)?.messages ?? [];
+  }
+
+  /** Takes in what other relays have kept, each message once. */
+  merge(key: string, theirs: Kept[]): void {
+    const nameOf = ([time, text, origin, number]: Kept): string => (origin ? `${origin} ${number}` : time + text);
+    const all = new Map([...this.kept(key), ...theirs].map((message) => [nameOf(message), message]));
+    if (this.#windows.has(key)) this.#remove(key);
+    for (const message of [...all.values()].sort(byTime)) this.add(key, message);
+  }
+
   read(key: string, now: number): string[] {
-    return (this.#windows.get(key)?.messages ?? []).flatMap(([time, text]) =>
+    return this.kept(key).flatMap(([time, text]) =>
       time >= now - this.maxAgeMs ? [text] : [],
     );
   }
@@ -72,7 +89,7 @@ export class RecentWindows {
 
   async load(): Promise<void> {
     for (const key of ((await this.saved.get(INDEX_KEY)) ?? []) as string[]) {
-      for (const [time, text] of ((await this.saved.get(key)) ?? []) as Kept[]) this.add(key, text, time);
+      for (const message of ((await this.saved.get(key)) ?? []) as Kept[]) this.add(key, message);
       this.#unsaved.delete(key);
     }
   }
@@ -85,7 +102,7 @@ export class RecentWindows {
       await (window ? this.saved.set(key, window.messages, this.maxAgeMs) : this.saved.delete(key));
       if (count % 20 === 19) await new Promise(setImmediate);
     }
-    await this.saved.set(INDEX_KEY, [...this.#windows.keys()]);
+    await this.saved.set(INDEX_KEY, [...this.#windows.keys()], this.maxAgeMs);
   }
 
   #shift(key: string, window: Window): void {

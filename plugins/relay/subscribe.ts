@@ -29,11 +29,12 @@ export class Newcomer {
 
   /** Resolves once the reply is queued. A long replay goes on after that. */
   async admit(position: Position, wantsRecent: boolean): Promise<void> {
-    const { hub, rules, recent, context } = this.machine;
+    const { hub, rules, recent, span, context } = this.machine;
     const { channel } = this.subscription;
     const kind = rules.kindOf(channel.topic);
     const feed = hub.feedOf(this.subscription);
     if (!feed) {
+      if (span) await span.catchUp(channel);
       this.reply(kind === 'presence' ? hub.presence.list(channel) : undefined);
       return this.#goLive(wantsRecent ? recent.read(channel.key, context.clock()) : []);
     }
