@@ -59,12 +59,12 @@ export class StreamEvents {
   watch(stream: string, position: FeedPosition): () => void {
     const { bus } = this;
     const watch: Watch = this.#watched.get(stream) ?? {
- isTold: false,
+      isTold: false,
       positions: new Set(),
       end: bus.wire.subscribe<BusEvent>(bus.subjects.stream(stream), (_from, event) => {
-watch.isTold = true;
-bus.tell(event);
-}),
+        watch.isTold = true;
+        bus.tell(event);
+      }),
     };
     this.#watched.set(stream, watch);
     watch.positions.add(position);
@@ -84,10 +84,10 @@ bus.tell(event);
       this.expect(from, number - 1);
       this.#heard!.set(from, number);
       for (const stream of streams) {
-const watch = this.#watched.get(stream);
-if (watch?.isTold) watch.isTold = false;
-else bus.tell({ type: 'grown', stream });
-}
+        const watch = this.#watched.get(stream);
+        if (watch?.isTold) watch.isTold = false;
+        else bus.tell({ type: 'grown', stream });
+      }
     });
   }
 

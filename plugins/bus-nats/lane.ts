@@ -29,6 +29,8 @@ export class Lane {
   #requestsOut = 0;
   /** The first request of this round that has to be tried again. */
   #failedAt = Infinity;
+  /** They wait for the end of the round: a refusal behind a request that has yet to run may be due to just that. */
+  readonly #refused: [Errand, TmdError][] = [];
   /** After a failure, nothing is sent until `review`. */
   #isResting = false;
   #isSorted = true;
@@ -53,7 +55,6 @@ export class Lane {
     if (!this.#isSorted) this.#waiting.sort((a, b) => a.number - b.number);
     this.#isSorted = true;
     const isRoundOut = this.#requestsOut > 0;
-    if (!isRoundOut) this.#failedAt = Infinity;
     let [count, chars] = [0, 0];
     for (const errand of this.#waiting) {
       const isFull = isRoundOut || this.#requestsOut >= ROUND_REQUESTS || chars >= ROUND_CHARS;
@@ -92,21 +93,34 @@ export class Lane {
     this.#out.set(errand, { to, giveUp: this.lines.begin(to, errand.call, caller, errand.json) });
   }
 
+  #failed(errand: Errand, error: TmdError): void {
+    const isRequest = errand.call.op === 'request';
+    if (error.code === 'UNAVAILABLE' && errand.isRepeatable) {
+      if (isRequest) this.#failedAt = Math.min(this.#failedAt, errand.number);
+      this.#putBack(errand, error);
+    } else if (isRequest) {
+      this.#refused.push([errand, error]);
+    } else {
+      errand.reject(error);
+    }
+    this.#back(errand);
+  }
+
+  #putBack(errand: Errand, trouble: TmdError): void {
+    errand.trouble = trouble;
+    this.#waiting.push(errand);
+    [this.#isResting, this.#isSorted] = [true, false];
+  }
+
   #back(errand: Errand): void {
     this.#out.delete(errand);
     if (errand.call.op === 'request') this.#requestsOut--;
-    if (this.#requestsOut === 0) this.wake();
-  }
-
-  #failed(errand: Errand, error: TmdError): void {
-    this.#back(errand);
-    const isRequest = errand.call.op === 'request';
-    // A refusal behind a request that has yet to run may be due to just that.
-    const isPassing = error.code === 'UNAVAILABLE' || (isRequest && errand.number > this.#failedAt);
-    if (!isPassing || !errand.isRepeatable) return errand.reject(error);
-    if (isRequest) this.#failedAt = Math.min(this.#failedAt, errand.number);
-    errand.trouble = error;
-    this.#waiting.push(errand);
-    [this.#isResting, this.#isSorted] = [true, false];
+    if (this.#requestsOut > 0) return;
+    for (const [refused, error] of this.#refused.splice(0)) {
+      if (refused.number > this.#failedAt) this.#putBack(refused, error);
+      else refused.reject(error);
+    }
+    this.#failedAt = Infinity;
+    this.wake();
   }
 }

@@ -59,7 +59,8 @@ export class Presence {
     const { elsewhere } = this.#roomOf(channel);
     const names = elsewhere.get(relay) ?? new Set();
     const leave = (name: string): unknown => names.delete(name) && this.#move(channel, name, -1);
-    const join = (name: string): unknown => names.has(name) || (names.add(name) && this.#move(channel, name, 1));
+    const join = (name: string): unknown =>
+      names.has(name) || (names.add(name) && this.#move(channel, name, 1));
     if ('join' in news) join(news.join);
     else if ('leave' in news) leave(news.leave);
     else {
@@ -74,7 +75,8 @@ export class Presence {
   /** The users of any other relay leave. */
   keepOnly(relays: string[]): void {
     for (const [channel, { elsewhere }] of this.#rooms)
-      for (const relay of elsewhere.keys()) if (!relays.includes(relay)) this.hear(channel, relay, { present: [] });
+      for (const relay of elsewhere.keys())
+        if (!relays.includes(relay)) this.hear(channel, relay, { present: [] });
   }
 
   #roomOf(channel: Channel): Room {

@@ -59,16 +59,15 @@ export class RecentWindows {
 
   /** Takes in what other relays have kept, each message once. */
   merge(key: string, theirs: Kept[]): void {
-    const nameOf = ([time, text, origin, number]: Kept): string => (origin ? `${origin} ${number}` : time + text);
+    const nameOf = ([time, text, origin, number]: Kept): string =>
+      origin ? `${origin} ${number}` : time + text;
     const all = new Map([...this.kept(key), ...theirs].map((message) => [nameOf(message), message]));
     if (this.#windows.has(key)) this.#remove(key);
     for (const message of [...all.values()].sort(byTime)) this.add(key, message);
   }
 
   read(key: string, now: number): string[] {
-    return this.kept(key).flatMap(([time, text]) =>
-      time >= now - this.maxAgeMs ? [text] : [],
-    );
+    return this.kept(key).flatMap(([time, text]) => (time >= now - this.maxAgeMs ? [text] : []));
   }
 
   removeBefore(time: number): void {

@@ -71,7 +71,12 @@ export class Span implements RelayMember {
   /** Sends a plain message, and returns it as windows keep it. */
   sendPlain(topic: string, path: string, text: string, now: number): Kept {
     // Windows are merged by time, so it must not run backwards.
-    const kept: Kept = [(this.#lastTime = Math.max(this.#lastTime, now)), text, this.relays.id, ++this.#published];
+    const kept: Kept = [
+      (this.#lastTime = Math.max(this.#lastTime, now)),
+      text,
+      this.relays.id,
+      ++this.#published,
+    ];
     this.relays.publish(path, topic, { kept });
     return kept;
   }

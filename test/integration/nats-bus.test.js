@@ -23,7 +23,10 @@ t.test('no name is a wildcard, and no two share a subject', async (t) => {
   const isSound = (kind, ...names) => {
     const [subject, meaning] = [subjects[kind](...names), JSON.stringify([kind, names])];
     if (!meanings.has(subject)) meanings.set(subject, meaning);
-    return meanings.get(subject) === meaning && new RegExp(`^a\\.b\\.v1\\.${kind}(\\.[\\w~-]{1,64}){${names.length}}$`).test(subject);
+    return (
+      meanings.get(subject) === meaning &&
+      new RegExp(`^a\\.b\\.v1\\.${kind}(\\.[\\w~-]{1,64}){${names.length}}$`).test(subject)
+    );
   };
   const property = fc.property(name, name, (a, b) => {
     const lookalike = subjects.stream(a).split('.').at(-1);
@@ -42,7 +45,9 @@ t.test('a message is joined whole or not at all, whichever parts are lost', asyn
       const left = parts.filter(() => !isLost.next().value);
       const joined = left.flatMap((part) => joiner.take(part) ?? []);
       if (parts.some(({ length }) => length > limit)) return false;
-      return left.length < parts.length ? joined.length === 0 : joined.length === 1 && joined[0].message.equals(message);
+      return left.length < parts.length
+        ? joined.length === 0
+        : joined.length === 1 && joined[0].message.equals(message);
     });
   });
   t.doesNotThrow(() => fc.assert(property, { seed: 8, numRuns: 300 }));

@@ -5,7 +5,7 @@ import { TmdError } from 'time-managed-data';
 import { clusterOn, processesOf } from '../helpers/cluster.js';
 import { startNats } from '../helpers/nats.js';
 import { startPostgres } from '../helpers/postgres.js';
-import { until } from '../helpers/process.js';
+import { freePort, until } from '../helpers/process.js';
 import { ADMIN } from '../helpers/server.js';
 
 t.setTimeout(180_000);
@@ -28,7 +28,7 @@ async function lossyWayTo(t, { port }) {
       socket.on('error', () => {}).on('close', () => [client, upstream].forEach((end) => end.destroy()));
     upstream.setEncoding('latin1').on('data', (text) => {
       rest += text;
-      for (let line; (line = /^(?:MSG (\S+) \S+ (\d+)|.*)\r\n/.exec(rest)); ) {
+      for (let line; (line = /^(?:MSG (\S+) \S+ (\d+)|.*)\r\n/.exec(rest));) {
         const length = line[0].length + (line[1] ? Number(line[2]) + 2 : 0);
         if (rest.length < length) return;
         const message = rest.slice(0, length);
@@ -77,18 +77,30 @@ t.test('lost calls and lost answers leave each request stored once, in order', a
     replies.push(writer.add('lobby', { text }));
     await writer.drain();
   }
-  t.same((await Promise.all(replies)).map(({ seq }) => seq - 1), range(40));
-  t.same((await relay.entries('lobby')).map(({ data }) => data.text), texts);
-  t.same(ways.map(({ lost }) => lost), [2, 2]);
+  t.same(
+    (await Promise.all(replies)).map(({ seq }) => seq - 1),
+    range(40),
+  );
+  t.same(
+    (await relay.entries('lobby')).map(({ data }) => data.text),
+    texts,
+  );
+  t.same(
+    ways.map(({ lost }) => lost),
+    [2, 2],
+  );
 });
 
 t.test('no request overtakes one that storage has put off', async (t) => {
   const cluster = clusterOn(t, nats, { bus });
-  const [far, near] = [await cluster.storage(), await cluster.relay()].map(({ server }) => server.service('bus'));
+  const [far, near] = [await cluster.storage(), await cluster.relay()].map(({ server }) =>
+    server.service('bus'),
+  );
   await cluster.settled();
   const send = (n) => near.call({ op: 'request', stream: 'lobby', who: {}, args: { n } });
   const [seen, later] = [[], []];
   far.serve(async ({ args: { n } }) => {
+    if (n === undefined) throw new TmdError('UNAVAILABLE', 'This is not a call of the test.');
     if (seen.push(n) > 2) return { n };
     if (n === 1) throw new TmdError('NOT_FOUND', 'The entry that 0 adds is not there.');
     later.push(send(2));
@@ -105,7 +117,10 @@ t.test('processes start while NATS is down, and requests wait through its restar
   await server.stop();
   const cluster = clusterOn(t, server, { bus });
   const [storage, relay] = [await cluster.storage(), await cluster.relay()];
-  t.same([await statusOf(storage), await statusOf(relay), await statusOf(relay, '/v1/streams/lobby')], [503, 503, 503]);
+  t.same(
+    [await statusOf(storage), await statusOf(relay), await statusOf(relay, '/v1/streams/lobby')],
+    [503, 503, 503],
+  );
   await server.start();
   await cluster.settled();
   const client = await relay.connect('ada');
@@ -116,8 +131,32 @@ t.test('processes start while NATS is down, and requests wait through its restar
   const replies = Promise.all(texts.map((text) => client.add('lobby', { text })));
   t.equal(await statusOf(relay, '/v1/streams/lobby/entries'), 503, 'a read does not wait that long');
   await server.start();
-  t.same((await replies).map(({ seq }) => seq - 1), range(50));
+  t.same(
+    (await replies).map(({ seq }) => seq - 1),
+    range(50),
+  );
   t.same(textsOf(await client.take(50)), texts);
+});
+
+t.test('processes move to another server of a NATS cluster', async (t) => {
+  const listen = `127.0.0.1:${await freePort()}`;
+  const first = await startNats(t, { cluster: { name: 'test', listen } });
+  const routes = [`nats://${listen}`];
+  const second = await startNats(t, {
+    cluster: { name: 'test', listen: `127.0.0.1:${await freePort()}`, routes },
+  });
+  const cluster = clusterOn(t, second, { bus });
+  await cluster.storage();
+  await second.stop();
+  const relay = await cluster.relay({ plugins: { 'bus-nats': { servers: [first.url, second.url] } } });
+  await second.start();
+  await cluster.settled();
+  const client = await relay.connect('ada');
+  await client.sub('changes', 'lobby');
+  t.match(await client.add('lobby', { text: 'across' }), { seq: 1 });
+  await first.stop();
+  t.match(await client.add('lobby', { text: 'moved' }), { seq: 2 });
+  t.same(textsOf(await client.take(2)), ['across', 'moved']);
 });
 
 t.test('a storage that is away is waited for within limits, and is never left out of a list', async (t) => {
@@ -134,11 +173,14 @@ t.test('a storage that is away is waited for within limits, and is never left ou
   t.match(await relay.add('one', { text: 'hi' }), { seq: 1 });
   const client = await relay.connect('ada');
   const replies = await Promise.all(range(3).map(() => client.add('two', { text: 'hi' })));
-  t.match(replies.map(({ error }) => `${error.code} ${error.message}`), [
-    /UNAVAILABLE The storage of "two" is away/,
-    /UNAVAILABLE The storage of "two" is away/,
-    /UNAVAILABLE Too many calls/,
-  ]);
+  t.match(
+    replies.map(({ error }) => `${error.code} ${error.message}`),
+    [
+      /UNAVAILABLE The storage of "two" is away/,
+      /UNAVAILABLE The storage of "two" is away/,
+      /UNAVAILABLE Too many calls/,
+    ],
+  );
 
   const path = `/v1/nats/processes/${(await processesOf(relay)).find(({ connected }) => !connected).id}`;
   t.equal((await relay.request('DELETE', path, { as: 'ada' })).status, 401);
@@ -150,7 +192,8 @@ t.test('a name that two separate stores define is written to neither', async (t)
   const cluster = clusterOn(t, nats, { bus: { ...bus, request_wait: '200ms' } });
   const nodes = [await cluster.allInOne(), await cluster.allInOne()];
   await cluster.settled();
-  for (const node of nodes) await t.rejects(node.add('lobby', { text: 'hi' }), /Two storages with separate stores/);
+  for (const node of nodes)
+    await t.rejects(node.add('lobby', { text: 'hi' }), /Two storages with separate stores/);
 });
 
 t.test('an index process follows every storage, also past a lost digest, and answers alone', async (t) => {
@@ -166,6 +209,7 @@ t.test('an index process follows every storage, also past a lost digest, and ans
   await relay.add('one', { text: 'cat' });
   await found(3);
   t.equal((await relay.get('/v1/publishers', ADMIN)).publishers.length, 3);
+  t.ok(way.lost > 0);
   await index.close();
   await cluster.settled();
   t.ok(await found(3), "a storage's own index covers every stream too");
@@ -190,7 +234,10 @@ t.test('all-in-one processes on PostgreSQL form a cluster, which outlasts a paus
   await replies[0];
   owner.child.kill('SIGSTOP');
   replies.push(...texts.slice(50).map((text) => client.add('lobby', { text })));
-  t.same((await Promise.all(replies)).map(({ seq }) => seq - 1), range(100));
+  t.same(
+    (await Promise.all(replies)).map(({ seq }) => seq - 1),
+    range(100),
+  );
   owner.child.kill('SIGCONT');
   for (const reader of [client, sleeper]) t.same(textsOf(await reader.take(100)), texts);
   t.match(await sleeper.add('lobby', { text: 'awake' }), { seq: 101 });
