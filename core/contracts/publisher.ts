@@ -35,6 +35,8 @@ export interface Publisher {
   target?: string | (() => Promise<string>);
   /** Names, or prefixes that end in `*`. The default is every stream, unless `isPublic`. */
   streams?: string[];
+  /** The target belongs to this process, so in a cluster every process feeds its own. Others run on one at a time. */
+  isLocal?: boolean;
   /** Anyone can read the target, so by default it gets only the streams that guests may read. */
   isPublic?: boolean;
   /** Gives entries whole, and not in their agenda's public form. */

@@ -23,6 +23,7 @@ import { Thread } from './thread.js';
 export class SearchIndex implements Publisher {
   readonly name = 'search';
   readonly entriesOnly = true;
+  readonly isLocal = true;
   target = '';
   readonly #setup: Setup;
   readonly #writer: Thread<Order, number | undefined>;

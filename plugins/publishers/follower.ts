@@ -1,5 +1,4 @@
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
-import type { Keyv } from 'keyv';
 import {
   type Bus,
   type BusEvent,
@@ -11,7 +10,7 @@ import {
 } from '../../core/index.js';
 import type { RunnerConfig } from './config.js';
 import { Delivery, reasonOf } from './delivery.js';
-import { Ledger } from './ledger.js';
+import type { Ledger } from './ledger.js';
 import { placeStreams, refill } from './places.js';
 import { Progress } from './progress.js';
 import { Source } from './source.js';
@@ -52,11 +51,11 @@ export class Follower {
   constructor(
     readonly publisher: Publisher,
     bus: Bus,
-    kv: Keyv<unknown>,
+    ledger: Ledger,
     private readonly context: PluginContext<RunnerConfig>,
   ) {
     const { signal } = this.#stopping;
-    this.#ledger = new Ledger(kv, publisher.name);
+    this.#ledger = ledger;
     this.#source = new Source(bus, publisher);
     this.#delivery = new Delivery(publisher, this.#ledger, context, signal);
     this.#progress = new Progress(publisher, this.#source, this.#ledger, this.#delivery, signal);
@@ -86,7 +85,8 @@ export class Follower {
     if (event.type === 'changes' && this.#ledger.cursors.has(event.stream)) {
       this.#progress.heads.set(event.stream, event.changes.at(-1)!.change.seq);
     }
-    if (!this.#isBackingOff) this.#wake();
+    // What failed may have been storage, which a resync says is back.
+    if (!this.#isBackingOff || event.type === 'resync') this.#wake();
   }
 
   status(): PublisherStatus {
@@ -174,7 +174,9 @@ export class Follower {
   /** Does one piece of work, and resolves to whether there was any. A stream that fails goes to the back. */
   async #work(): Promise<boolean> {
     const now = performance.now();
-    if (now >= this.#surveyAt) await this.#survey();
+    const { target } = this.publisher;
+    const isRetargeted = typeof target === 'string' && target !== this.#ledger.basis?.target;
+    if (now >= this.#surveyAt || isRetargeted) await this.#survey();
     const [monthsOf] = [...this.#monthsAt].find(([, at]) => at <= now) ?? [];
     const [next] = this.#behind;
     this.#isAtMonths = monthsOf !== undefined && (!this.#isAtMonths || next === undefined);

@@ -1,6 +1,6 @@
 import { definePlugin, type PublisherStatus, requireRole, StartError } from '../../core/index.js';
 import { SCHEMA } from './config.js';
-import { Follower } from './follower.js';
+import { Crew } from './crew.js';
 
 export default definePlugin({
   name: 'publishers',
@@ -8,24 +8,19 @@ export default definePlugin({
   schema: SCHEMA,
   needs: ['bus', 'kv', 'publisher?', 'storage?', 'metrics?'],
   async setup(context) {
-    const { use, all, settings, onClose } = context;
-    const [bus, kv] = [use('bus'), use('kv').open<unknown>('publishers')];
-    const followers = all('publisher').map((publisher) => new Follower(publisher, bus, kv, context));
-    const names = followers.map(({ publisher }) => publisher.name);
+    const { use, all, onClose } = context;
+    const bus = use('bus');
+    const names = all('publisher').map(({ name }) => name);
     const doubled = names.find((name, at) => names.indexOf(name) !== at);
     if (doubled) throw new StartError(`Two publishers are called "${doubled}". Give each a name of its own.`);
 
-    onClose(() => Promise.all(followers.map((follower) => follower.stop())));
-    bus.listen((event) => followers.forEach((follower) => follower.hear(event)));
-    for (const follower of followers) {
-      await follower.load();
-      // A command that runs with no server leaves publishing to the next start, unless it asks for it.
-      if (!settings.server.offline) await follower.start();
-    }
+    const crew = new Crew(all('publisher'), bus, use('kv').open('publishers'), context);
+    onClose(() => crew.stop());
+    await crew.start();
 
     bus.offer('publishers', async ({ who, args: { name, action, stream } }) => {
       requireRole(who, 'admin', 'manage publishers');
-      const chosen = followers.filter(({ publisher }) => name === undefined || publisher.name === name);
+      const chosen = crew.followers.filter(({ publisher }) => name === undefined || publisher.name === name);
       for (const follower of chosen) {
         if (action === 'reindex') await follower.reindex(stream);
         if (action === 'retry') await follower.retryParked();
@@ -35,7 +30,9 @@ export default definePlugin({
     });
 
     const byName = (read: (status: PublisherStatus) => number) => (): Record<string, number> =>
-      Object.fromEntries(followers.map((follower) => [follower.publisher.name, read(follower.status())]));
+      Object.fromEntries(
+        crew.followers.map((follower) => [follower.publisher.name, read(follower.status())]),
+      );
     for (const metrics of all('metrics')) {
       const label = 'publisher';
       metrics.gauge(
