@@ -99,6 +99,8 @@ export interface Tenant {
  * lease can run out, but it may be paused and not hear: only the token in each commit is a guarantee.
  */
 export interface Leases {
+  /** Why this process cannot hold its share just now. */
+  readonly problem: string | undefined;
   /** Resolves after a first attempt to get a share. */
   start(tenant: Tenant): Promise<void>;
   /** Gives every lease back, so that others need not wait for them to run out. */

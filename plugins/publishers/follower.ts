@@ -21,6 +21,8 @@ const LINGER_MS = 25;
 const SURVEY_MS = 60_000;
 /** A stream's months may take this share of the time, so that a huge day is rewritten less often. */
 const MONTH_SHARE = 0.2;
+/** At a stop, a local target gets this long to catch up, so that it keeps no text that was just deleted. */
+const CATCH_UP_MS = 1000;
 const STOP_MS = 2000;
 
 /** Keeps one publisher up to date. It has a loop of its own, so it can delay neither writers nor other publishers. */
@@ -74,6 +76,10 @@ export class Follower {
   }
 
   async stop(): Promise<void> {
+    const deadline = performance.now() + CATCH_UP_MS;
+    const isBehind = (): boolean => !this.#error && (this.#behind.size > 0 || this.#current !== undefined);
+    while (this.publisher.isLocal && this.#running && isBehind() && performance.now() < deadline)
+      await sleep(5);
     this.#stopping.abort();
     this.#wake();
     await Promise.race([this.#running, sleep(STOP_MS, undefined, { ref: false })]);

@@ -5,6 +5,7 @@ import {
   type Operations,
   requireRole,
   type Result,
+  TmdError,
 } from '../../core/index.js';
 import { describeRoutes, runRoute } from './agenda-routes.js';
 import type { Engine } from './engine.js';
@@ -35,7 +36,8 @@ export const OPERATIONS: Handlers = {
   route: runRoute,
   list_routes: async (engine) => ({ routes: describeRoutes(engine) }),
 
-  async list_streams({ streams }, { who }) {
+  async list_streams({ streams, store }, { who }) {
+    if (store.leases?.problem) throw new TmdError('UNAVAILABLE', store.leases.problem);
     const readable = streams.list().filter(({ context }) => hasRole(who, context.access.read));
     return { streams: readable.map((stream) => describeStream(who, stream)) };
   },

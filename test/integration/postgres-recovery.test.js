@@ -139,6 +139,7 @@ t.test('everything recovers by itself after PostgreSQL has been away for longer 
   t.equal(refused.status, 503);
   t.notMatch(refused.text + (await server.request('GET', '/readyz')).text, '127.0.0.1');
   await until(async () => /moving/.test((await post(server, { text: 'refused' })).text));
+  t.equal((await server.request('GET', '/v1/streams')).status, 503, 'and not an empty list');
   await postgres.start();
   await readiness(server, 200);
   await until(async () => (await post(server, { text: 'after' })).status === 201);

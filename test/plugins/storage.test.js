@@ -51,6 +51,8 @@ function startScripted(t) {
 
 t.test('no OK and no change leaves before the sync, and plain topics do not wait for it', async (t) => {
   const tmd = await startServer(t);
+  // A batch is also bounded by time, which a slow machine would reach.
+  t.capture(performance, 'now', () => 0);
   const sizes = [];
   let release;
   const reached = new Promise((resolve) => {

@@ -5,7 +5,7 @@ import t from 'tap';
 import { createServer } from 'time-managed-data';
 import { EVERYTHING, StreamWriter, wholeRange } from '../contracts/commits.js';
 import { storeContract } from '../contracts/store.js';
-import { projectWith, tmd } from '../helpers/process.js';
+import { projectWith, tmd, until } from '../helpers/process.js';
 import { ADMIN, startServer, tempFolder } from '../helpers/server.js';
 
 const PAGE = 4096;
@@ -134,6 +134,7 @@ t.test('a deleted message is in no file after a clean stop', async (t) => {
   const { entry } = await ada.add('lobby', { text: 'secret-first '.repeat(300) }, { request_id: 'r' });
   const path = `/v1/streams/lobby/entries/${entry.id}`;
   const proposal = await app.add('moderated', { text: 'secret-proposal' });
+  await until(async () => (await app.request('GET', '/v1/search?q=secret')).body.total === 1);
   const responses = [
     await app.request('PATCH', path, { as: 'ada', body: { text: 'secret-second' } }),
     await app.request('DELETE', path, { as: 'ada' }),
