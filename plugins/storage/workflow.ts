@@ -33,6 +33,18 @@ function dataOf({ start_time, end_time, ucwid, _tracking, ...data }: SlotRequest
   return data;
 }
 
+/** The times come first, because V8 makes a new hidden class each time that keys are added behind a leading spread. */
+export function withTimes<End>(
+  data: Fields,
+  start_time: number,
+  end_time: End,
+): Fields & { start_time: number; end_time: End } {
+  const request = { start_time, end_time, ...data };
+  request.start_time = start_time;
+  request.end_time = end_time;
+  return request;
+}
+
 /** A field that is set to null is removed. */
 function patched(data: Fields, patch: SlotRequest): Fields {
   const merged = Object.entries({ ...data, ...patch });
@@ -194,7 +206,7 @@ export class Workflow {
     const agenda_op = endpoint.handlers.get(topic);
     if (!agenda_op) throw new TmdError('NOT_FOUND', `Storage has no handler for the topic "${topic}".`);
     try {
-      const result = await agenda_op(agenda, { ...entry.data, start_time, end_time }, entry, req);
+      const result = await agenda_op(agenda, withTimes(entry.data, start_time, end_time), entry, req);
       if (result === false) throw new TmdError('CONFLICT', 'The agenda refused the request.');
     } catch (error) {
       await this.#refuse(topic, error);

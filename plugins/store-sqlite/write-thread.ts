@@ -44,7 +44,7 @@ export class WriteThread {
   send(order: Order): Promise<void> {
     return new Promise((resolve, reject) => {
       if (this.failure) throw this.failure;
-      this.#worker.postMessage(order);
+      this.#worker.postMessage(order, order.type === 'commit' ? [order.records.bytes.buffer] : []);
       this.#waiting.push({ resolve, reject });
     });
   }

@@ -1,6 +1,6 @@
 import type { Database } from 'better-sqlite3';
 import { LAST_SEQ, position, spanOf } from './format.js';
-import type { ChangeRow, CommitOrder, Order } from './messages.js';
+import { type ChangeRow, type CommitOrder, type Order, unpack } from './messages.js';
 
 /** Rows of a removed stream that go in one step, so that commits get their turn in between. */
 const PURGE_ROWS = 2000;
@@ -65,11 +65,27 @@ export function prepareWrites(db: Database): Writes {
     'DELETE FROM streams WHERE id = :id',
   ].map((sql) => db.prepare(`${sql} LIMIT ${PURGE_ROWS}`));
 
-  function applyChange(stream: number, [seq, json, log, request, entry, arrival, previous]: ChangeRow): void {
-    const [op, topic, was, erased, time, detail, payload] = log;
+  function applyChange(stream: number, row: ChangeRow): void {
+    const [
+      seq,
+      json,
+      op,
+      topic,
+      was,
+      erased,
+      time,
+      detail,
+      payload,
+      request,
+      id,
+      start,
+      end,
+      proposer,
+      arrival,
+      previous,
+    ] = row;
     if (previous) removeEntry.run(stream, previous[0], arrival);
-    if (entry) {
-      const [start, id, proposer, end] = entry;
+    if (id !== null) {
       addEntry.run(
         stream,
         start,
@@ -87,7 +103,7 @@ export function prepareWrites(db: Database): Writes {
         earlier = erase.get(stream, earlier) ?? undefined;
     }
     const key = request && `${stream} ${request}`;
-    const movedFrom = previous && entry && previous[0] !== entry[0] ? previous[0] : null;
+    const movedFrom = previous && id !== null && previous[0] !== start ? previous[0] : null;
     addChange.run(
       stream,
       seq,
@@ -122,7 +138,7 @@ export function prepareWrites(db: Database): Writes {
       throw new Error('another writer has changed the stream');
     for (const row of order.changes) applyChange(id, row);
     for (const [date, delta] of order.counts) count.run(id, date, delta);
-    for (const [key, value] of order.records) {
+    for (const [key, value] of unpack(order.records)) {
       if (value) setRecord.run(id, key, value);
       else removeRecord.run(id, key);
     }

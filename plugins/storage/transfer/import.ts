@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto';
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import {
   ADD_DATA_EVENT_TOPIC,
   type BadLine,
@@ -14,14 +15,17 @@ import {
 } from '../../../core/index.js';
 import type { Batch } from '../batch.js';
 import type { Engine } from '../engine.js';
+import { withTimes } from '../workflow.js';
 import type { Draft } from './format.js';
 import { chooseFormat, ENTRY_FORMATS } from './formats.js';
 import { canonicalJson } from './json.js';
 import { Occurrences } from './occurrences.js';
 
-/** Live requests wait for one job at most, and it ends at either bound. */
+/** The stream's live requests wait for one job at most, and it ends at either bound. */
 const JOB_ROWS = 256;
 const JOB_MS = 50;
+/** Within a job, other streams get a turn this often. A live write needs several turns. */
+const TURN_MS = 2;
 const MIN_ROW_LENGTH = 1 << 20;
 
 type Named = Draft & { id: string; isDerived: boolean };
@@ -71,9 +75,9 @@ class Import {
     const occurrence = this.#occurrences.count(hash);
     if (id === undefined) {
       const derived = `${ucwid.slice(0, 128).toWellFormed()}-${start_time}-${hash.toString('hex', 0, 6)}`;
-      return { ...draft, id: occurrence > 1 ? `${derived}-${occurrence}` : derived, isDerived: true };
+      return { isDerived: true, ...draft, id: occurrence > 1 ? `${derived}-${occurrence}` : derived };
     }
-    if (occurrence === 1) return { ...draft, id, isDerived: false };
+    if (occurrence === 1) return { isDerived: false, ...draft, id };
     return {
       line,
       message: `An earlier row has the id ${JSON.stringify(id)} too. If these are not ids of entries, set the option "id_column" to none.`,
@@ -84,6 +88,7 @@ class Import {
   async #stage(batch: Batch, rows: (Named | BadLine)[]): Promise<{ results: Result[]; failure?: unknown }> {
     if (batch.stream.epoch !== this.#epoch) throw new TmdError('CONFLICT', 'The stream has been removed.');
     const deadline = performance.now() + JOB_MS;
+    let turnEnd = performance.now() + TURN_MS;
     const results: Result[] = [];
     for (const row of rows) {
       try {
@@ -92,7 +97,10 @@ class Import {
         if (!TmdError.is(error) || error.status >= 500) return { results, failure: error };
         results.push({ line: row.line, message: error.message });
       }
+      if (performance.now() < turnEnd) continue;
       if (performance.now() > deadline) break;
+      await nextTurn();
+      turnEnd = performance.now() + TURN_MS;
     }
     return { results };
   }
@@ -105,7 +113,7 @@ class Import {
     await this.engine.requests.perform(batch, this.call.who, {
       topic: stored ? DATA_EVENT_CHANGE_TOPIC : ADD_DATA_EVENT_TOPIC,
       _tracking: id,
-      slot_req: { ...data, start_time, end_time },
+      slot_req: withTimes(data, start_time, end_time),
       received: this.engine.context.clock(),
       owner: ucwid,
       state,
