@@ -18,6 +18,11 @@ const PAGES = [
     .filter((name) => name.endsWith('.md'))
     .map((name) => `docs/${name}`),
 ];
+const ADDRESSES = {
+  DATABASE_URL: 'postgres://127.0.0.1/tmd',
+  NATS_URL: 'nats://127.0.0.1',
+  REDIS_URL: 'redis://127.0.0.1',
+};
 const read = (page) => readFileSync(join(ROOT, page), 'utf8');
 const blocks = (page, language) =>
   [...read(page).matchAll(new RegExp(`^\`\`\`${language}\n(.*?)^\`\`\``, 'gms'))].map(([, code]) => code);
@@ -64,7 +69,7 @@ t.test('every config in the manual is valid', async (t) => {
   );
   for (const [page, code] of configs) {
     for (const [, name] of code.matchAll(/\$\{(\w+)\}/g))
-      process.env[name] = 'a-secret-of-32-characters-or-more';
+      process.env[name] = ADDRESSES[name] ?? 'a-secret-of-32-characters-or-more';
     await t.resolves(
       resolveConfig(JSON.parse(code), { file: page, baseDir: join(ROOT, 'docs/examples') }),
       page,
