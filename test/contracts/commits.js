@@ -77,3 +77,5 @@ export async function wholeRecords(store, stream, from = '', to = '\u{10ffff}', 
   const read = (last) => store.records(stream, last ? `${last[0]}\x01` : from, to, limit);
   return (await allPages(read, limit)).map(([key, value]) => [key, [...value]]);
 }
+
+export const seqsOf = (changes) => changes.map(({ seq }) => seq);
