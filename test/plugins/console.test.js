@@ -1,12 +1,16 @@
+import assert from 'node:assert/strict';
 import { once } from 'node:events';
 import { cpSync, symlinkSync } from 'node:fs';
 import { get } from 'node:http';
 import { join } from 'node:path';
 import { buffer } from 'node:stream/consumers';
 import { fileURLToPath } from 'node:url';
+import fc from 'fast-check';
 import Fastify from 'fastify';
+import { createJiti } from 'jiti';
 import t from 'tap';
 import { fastifyTmd, VERSION } from 'time-managed-data';
+import { startLinked } from '../helpers/linked.js';
 import { projectWith, startProcess } from '../helpers/process.js';
 import { accessTo, ADMIN, startServer, tempFolder } from '../helpers/server.js';
 import { JWT_MODE } from '../helpers/tokens.js';
@@ -117,8 +121,8 @@ t.test('/v1/status gives admins the plugins, agendas and connections', async (t)
   t.equal((await tmd.request('GET', '/v1/status')).status, 401);
 });
 
-t.test('a preview is the month that saving would make, and changes nothing', async (t) => {
-  const tmd = await startServer(t, { streams: { desk: { agenda: 'chat-log', time_zone: 'Europe/Berlin' } } });
+t.test('through a relay, a preview is the month that saving would make, and changes nothing', async (t) => {
+  const tmd = await startLinked(t, { streams: { desk: { agenda: 'chat-log', time_zone: 'Europe/Berlin' } } });
   const month = '/v1/streams/desk/months/2027-03';
   const preview = (body, as = ADMIN) => tmd.request('POST', `${month}/preview`, { as, body });
   const openings = ({ days }) => days.flatMap(({ slots }) => slots.map(({ start_time }) => start_time));
@@ -135,4 +139,51 @@ t.test('a preview is the month that saving would make, and changes nothing', asy
   t.match(await preview({ slots: [{ ...slot, opens: '25:00' }] }), { status: 400, text: /opens/ });
   for (const bad of [undefined, {}, { slots: [null] }]) t.equal((await preview(bad)).status, 400);
   t.equal((await preview({ slots: Array(501).fill(slot) })).status, 413);
+});
+
+t.test('drawing gives back what was drawn, and touches no other slot', async (t) => {
+  const plan = await createJiti(import.meta.url, { fsCache: false }).import(
+    join(ROOT, 'plugins/console/web/admin/slot-plan.ts'),
+  );
+  const today = '2027-03-01';
+  const usual = { use_case: 'open', from: '2027-01-01', opens: '09:00', closes: '17:00' };
+  const others = [
+    { ...usual, label: 'mon 00:00-00:30', rrule: 'FREQ=MONTHLY;BYDAY=1SA' },
+    { ...usual, label: 'night', opens: '22:00', closes: '02:00' },
+    { ...usual, label: 'quarter past', opens: '09:15' },
+    { ...usual, label: 'later', from: '2027-06-01' },
+    { ...usual, label: 'class', capacity: 8 },
+    { ...usual, label: 'lunch', use_case: 'block' },
+  ];
+  const easter = {
+    label: 'easter',
+    use_case: 'block',
+    from: '2027-03-05',
+    to: '2027-03-09',
+    opens: '00:00',
+    closes: '24:00',
+  };
+  const dates = Array.from({ length: 12 }, (_, day) => `2027-03-${String(day + 1).padStart(2, '0')}`);
+  const weeks = fc.array(fc.boolean(), { minLength: 336, maxLength: 336 });
+
+  const property = fc.property(weeks, fc.array(fc.constantFrom(...dates)), (week, clicks) => {
+    let slots = plan.withWeek([{ ...usual, label: 'hours' }, ...others, easter], week, {
+      today,
+      from: today,
+      seats: 2,
+    });
+    const blocked = new Set(dates.slice(4, 9));
+    for (const date of clicks) {
+      slots = plan.withDateToggled(slots, date);
+      if (!blocked.delete(date)) blocked.add(date);
+    }
+    assert.deepEqual(plan.weekOf(plan.weeklyOf(slots, today)), week);
+    assert.deepEqual(
+      dates.filter((date) => plan.closuresOn(slots, date).length > 0),
+      [...blocked].sort(),
+    );
+    assert.ok(others.every((slot) => slots.includes(slot)));
+    assert.equal(new Set(slots.map(({ label }) => label)).size, slots.length);
+  });
+  t.doesNotThrow(() => fc.assert(property, { seed: 7, numRuns: 50 }));
 });

@@ -1,10 +1,10 @@
 import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
-import { TmdError } from '../lib/api.js';
+import { BASE, TmdError } from '../lib/api.js';
 import { usePolling } from '../lib/live.js';
 import { useAction, useLoad } from '../lib/load.js';
 import { useSession } from '../lib/session.js';
-import { messageOf, plural } from '../lib/text.js';
+import { plural } from '../lib/text.js';
 import { format, OWN_ZONE } from '../lib/time.js';
 import { Button } from '../ui/controls.js';
 import { Confirm } from '../ui/dialog.js';
@@ -12,8 +12,6 @@ import { Await, Badge, Notice } from '../ui/feedback.js';
 import { FieldList, Page } from '../ui/page.js';
 
 const POLL_MS = 3000;
-/** The client would go on retrying a 503, which here is the answer. */
-const READY_TIMEOUT_MS = 2000;
 
 export interface ProcessStatus {
   started: number;
@@ -102,9 +100,9 @@ export function ServerStatus(): VNode {
   const { client, server } = useSession();
   const loaded = useLoad(async () => {
     const status = await client.request<ProcessStatus>('GET', '/v1/status');
-    const problem = await client
-      .request('GET', '/readyz', { timeoutMs: READY_TIMEOUT_MS })
-      .then(() => undefined, messageOf);
+    // The client would go on retrying a 503, which here is the answer.
+    const ready = await fetch(`${BASE}readyz`);
+    const problem: string | undefined = ready.ok ? undefined : (await ready.json()).error.message;
     return { ...status, problem };
   }, []);
   usePolling(loaded.reload, POLL_MS);

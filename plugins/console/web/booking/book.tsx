@@ -28,7 +28,7 @@ function DetailsForm({ draft, isGone, verb, onSubmit, onBack }: DetailsProps): V
   const name = useRef<HTMLInputElement>(null);
   useEffect(() => name.current!.focus(), []);
   // While a claim is under way, it may be the visitor's own that has taken the time.
-  const isTaken = isGone && !action.isBusy;
+  const isTaken = isGone && !action.isBusy && !action.error;
   return (
     <Form action={action} onSubmit={onSubmit}>
       <Field label="Name">
@@ -51,7 +51,7 @@ function DetailsForm({ draft, isGone, verb, onSubmit, onBack }: DetailsProps): V
         {isTaken && 'This time has just been taken. Choose another: your details are kept.'}
       </Notice>
       <div class="row wrap">
-        <Button kind="primary" disabled={isTaken && !action.error}>
+        <Button kind="primary" disabled={isTaken}>
           {verb}
         </Button>
         <Button onClick={() => onBack(filledIn(name.current!.form!))}>Choose another time</Button>

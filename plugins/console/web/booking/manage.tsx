@@ -1,6 +1,6 @@
 import type { VNode } from 'preact';
 import { useEffect, useMemo, useState } from 'preact/hooks';
-import { BASE, type Client, connect, type Entry, pathOf, TmdError } from '../lib/api.js';
+import { BASE, type Client, connect, type Entry, type Fields, pathOf, TmdError } from '../lib/api.js';
 import { saveFile } from '../lib/download.js';
 import { useMonthUpdates } from '../lib/live.js';
 import { useAction, useLoad } from '../lib/load.js';
@@ -39,6 +39,14 @@ function useBooker(key: string | undefined): Client {
     return () => guest?.close();
   }, [guest]);
   return guest ?? client;
+}
+
+/** The form's fields under the form's names, and then any others. */
+function detailsOf({ data: { title, email, notes, ...others } }: Entry): Fields {
+  const named = Object.entries({ Name: title, Email: email, Notes: notes }).filter(
+    ([, value]) => value !== undefined,
+  );
+  return { ...Object.fromEntries(named), ...others };
 }
 
 function Move({ client, name, id, query, onDone }: BookingProps & { onDone(): void }): VNode {
@@ -95,7 +103,7 @@ function Summary({
       )}
       <div class="picker">
         <When time={booking} zone={zoneIn(query)} />
-        <FieldList fields={booking.data} />
+        <FieldList fields={detailsOf(booking)} />
       </div>
       <div class="row wrap">
         <Button kind="primary" icon="download" onClick={() => action.run(download)}>

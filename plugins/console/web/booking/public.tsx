@@ -22,6 +22,7 @@ export function PublicPage({
   title: string;
   children: ComponentChildren;
 }): VNode {
+  const { me } = useSession();
   useTitle(`${title} · ${stream}`);
   return (
     <main class="public">
@@ -31,7 +32,8 @@ export function PublicPage({
         <h1>{title}</h1>
       </header>
       <section class="card stack">{children}</section>
-      <footer>
+      <footer class="stack tight">
+        {me.ucwid && <a href={href(['streams', stream, 'calendar'])}>Back to the calendar</a>}
         <Brand />
       </footer>
     </main>

@@ -46,12 +46,13 @@ export function Chat({ stream, query }: StreamProps): VNode {
 
   function showLatest(): void {
     if (date ?? query.entry) go(href(here));
-    else reopen({});
+    else if (timeline.hasNewer) reopen({});
+    else timeline.follow();
   }
 
   function send(text: string): void {
     if (timeline.hasNewer) showLatest();
-    else timeline.isFollowing = true;
+    else timeline.follow();
     outgoing.send({ text, reply_to: replyTo?.id });
     setReplyTo(undefined);
   }

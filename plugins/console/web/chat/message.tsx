@@ -1,5 +1,5 @@
 import type { VNode } from 'preact';
-import { useLayoutEffect, useRef, useState } from 'preact/hooks';
+import { useEffect, useLayoutEffect, useRef, useState } from 'preact/hooks';
 import { hasRole, type StreamInfo } from '../lib/api.js';
 import { useAction, useLoad } from '../lib/load.js';
 import { href } from '../lib/route.js';
@@ -38,11 +38,19 @@ function Text({ text }: { text: string }): VNode {
 function Quote({ stream, id, known }: { stream: string; id: string; known: Message | undefined }): VNode {
   const source = useSession().client.stream<Message['data']>(stream);
   const fetched = useLoad(async () => (known ? undefined : source.get(id)), [id, !known]);
-  const message = known ?? fetched.value;
+  useEffect(() => {
+    if (known) return;
+    // The timeline reports only on messages that it holds, and its own subscription shows any failure.
+    const subscription = source.subscribe(({ entry }) => entry.id === id && fetched.reload(), {
+      onError() {},
+    });
+    return () => subscription.close();
+  }, [id, !known]);
+  const message = known ?? (fetched.error ? undefined : fetched.value);
   return (
     <a class="quote" href={message && href(['streams', stream], { entry: id })}>
       <Icon name="reply" />
-      {message && <strong>{nameOf(message.ucwid)}</strong>}
+      {message && <strong class="clipped">{nameOf(message.ucwid)}</strong>}
       <span class="clipped">
         {message?.data.text ?? (fetched.error ? 'A message that is no longer here' : '…')}
       </span>
@@ -98,6 +106,8 @@ export function MessageRow({ stream, message, quoted, isRun, isMarked, onReply }
   const { id, ucwid, state, start_time, version, data } = message;
   const mayWrite = hasRole(me, stream.access.write);
   const mayChange = hasRole(me, 'moderator') || (mayWrite && ucwid === me.ucwid);
+  // Being accepted takes a version too.
+  const isEdited = version > (stream.approval === 'manual' ? 2 : 1);
   const done = (): void => setMode(undefined);
   return (
     <article class={`message ${isRun ? 'run' : ''} ${isMarked ? 'target' : ''}`} data-id={id} tabIndex={-1}>
@@ -116,7 +126,7 @@ export function MessageRow({ stream, message, quoted, isRun, isMarked, onReply }
           <Text text={data.text} />
         )}
         {state === 'proposed' && <Badge tone="warn">Awaiting approval</Badge>}
-        {state === 'published' && version > 1 && <small>edited</small>}
+        {state === 'published' && isEdited && <small>edited</small>}
       </div>
       {mode !== 'edit' && (mayWrite || mayChange) && (
         <div class="actions">

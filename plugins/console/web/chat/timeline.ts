@@ -103,6 +103,12 @@ export class Timeline {
     });
   }
 
+  /** Goes to the end, if that is on the page. */
+  follow(): void {
+    this.isFollowing = true;
+    this.#updated();
+  }
+
   /** Safe to repeat. */
   apply(change: Change<Message['data']>): void {
     if (this.#held) return void this.#held.push(change);

@@ -13,7 +13,7 @@ export interface Session {
   /** Why the last credentials were given up. */
   refusal: string | undefined;
   /** Rejects, and changes nothing, if the server refuses them. No credentials sign out. */
-  signIn(credentials: Credentials): Promise<void>;
+  signIn(credentials: Credentials, refusal?: string): Promise<void>;
 }
 
 export const SessionContext = createContext<Session>(undefined as never);

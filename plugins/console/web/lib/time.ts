@@ -6,6 +6,9 @@ export const OWN_ZONE = Intl.DateTimeFormat().resolvedOptions().timeZone;
 
 const STYLES = {
   clock: { timeStyle: 'short' },
+  seconds: { timeStyle: 'medium' },
+  fractions: { minute: '2-digit', second: '2-digit', fractionalSecondDigits: 3 },
+  shortDay: { day: 'numeric', month: 'short' },
   day: { weekday: 'long', day: 'numeric', month: 'long', year: 'numeric' },
   dayOfYear: { weekday: 'long', day: 'numeric', month: 'long' },
   moment: { dateStyle: 'medium', timeStyle: 'short' },

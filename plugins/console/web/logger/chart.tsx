@@ -2,12 +2,16 @@ import type { VNode } from 'preact';
 import { useEffect, useLayoutEffect, useRef, useState } from 'preact/hooks';
 import uPlot from 'uplot';
 import { plural } from '../lib/text.js';
-import { format } from '../lib/time.js';
+import { dateAt, DAY_MS, format, MINUTE_MS } from '../lib/time.js';
 import { columnsOf, type Line, type Range } from './series.js';
 
 const HEIGHT_PX = 260;
 const BAND_OPACITY = 0.2;
-const NUMBER = new Intl.NumberFormat([], { maximumSignificantDigits: 5 });
+const NUMBER = new Intl.NumberFormat([], {
+  maximumFractionDigits: 2,
+  maximumSignificantDigits: 3,
+  roundingPriority: 'morePrecision',
+});
 const DARK = matchMedia('(prefers-color-scheme: dark)');
 
 interface Props {
@@ -24,6 +28,13 @@ function colourOf(element: HTMLElement, token: string): string {
   const { color } = getComputedStyle(element);
   element.style.color = '';
   return color;
+}
+
+/** In the reader's own language and clock, which uPlot's labels are not. Midnight shows its date. */
+function tickOf(time: number, step: number, zone: string): string {
+  if (step >= 28 * DAY_MS) return format(time, 'shortMonth', zone);
+  if (step >= DAY_MS || dateAt(time - 1, zone) !== dateAt(time, zone)) return format(time, 'shortDay', zone);
+  return format(time, step >= MINUTE_MS ? 'clock' : step >= 1000 ? 'seconds' : 'fractions', zone);
 }
 
 function optionsFor(
@@ -49,7 +60,12 @@ function optionsFor(
     cursor: { y: false, points: { show: false }, drag: { setScale: false } },
     scales: { x: { range: () => [latest.current.range.from, latest.current.range.to] } },
     axes: [
-      { ...axis, space: 70 },
+      {
+        ...axis,
+        space: 90,
+        size: 34,
+        values: (_plot, times, _axis, _space, step) => times.map((time) => tickOf(time, step, zone)),
+      },
       { ...axis, size: (_, labels) => 20 + 7 * Math.max(2, ...(labels ?? []).map(({ length }) => length)) },
     ],
     series: [

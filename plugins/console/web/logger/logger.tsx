@@ -1,10 +1,10 @@
 import type { VNode } from 'preact';
-import { useState } from 'preact/hooks';
 import { ImportDialog } from '../admin/import.js';
 import { type Client, pathOf } from '../lib/api.js';
 import { saveFile, TRANSFER_MS } from '../lib/download.js';
 import { useChanges, usePolling } from '../lib/live.js';
 import { useAction, useLoad } from '../lib/load.js';
+import { amend } from '../lib/route.js';
 import { useSession } from '../lib/session.js';
 import { formatSpan, validDate } from '../lib/time.js';
 import type { StreamProps } from '../streams/kinds.js';
@@ -101,7 +101,6 @@ export function Logger(props: StreamProps): VNode {
   const loaded = useLoad(() => loadPlots(client, props), [query]);
   useChanges(stream.name, loaded.reload);
   usePolling(() => query.last && loaded.reload(), TICK_MS);
-  const [isUploading, setUploading] = useState(false);
   const action = useAction();
   const range = loaded.value?.range;
 
@@ -116,10 +115,10 @@ export function Logger(props: StreamProps): VNode {
 
   return (
     <div class="page wide">
-      <div class="row wrap spread">
-        <RangeBar query={query} range={range} />
-        <div class="row">
-          <Button icon="upload" onClick={() => setUploading(true)}>
+      <div class="row wrap spread plot-tools">
+        {range && <RangeBar query={query} range={range} />}
+        <div class="row files">
+          <Button icon="upload" onClick={() => amend({ dialog: 'upload' }, 'replace')}>
             Upload CSV
           </Button>
           <Button icon="download" disabled={!range || action.isBusy} onClick={() => action.run(download)}>
@@ -137,7 +136,9 @@ export function Logger(props: StreamProps): VNode {
           )
         }
       </Await>
-      {isUploading && <ImportDialog stream={stream} onClose={() => setUploading(false)} />}
+      {query.dialog === 'upload' && (
+        <ImportDialog stream={stream} onClose={() => amend({ dialog: undefined }, 'replace')} />
+      )}
     </div>
   );
 }

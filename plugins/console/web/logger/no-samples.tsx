@@ -50,7 +50,7 @@ export function NoSamples({ stream }: { stream: StreamInfo }): VNode {
       )}
       <Notice>{action.error}</Notice>
       <p>Or send one of your own, and watch it arrive:</p>
-      <pre>{`curl -H ${header} -d '{"fields": {"temp": 21.5}}' \\\n  ${BASE}${pathOf(stream.name, 'entries').slice(1)}`}</pre>
+      <pre>{`curl -H ${header} -d '{"fields": {"temp": 21.5}}' ${BASE}${pathOf(stream.name, 'entries').slice(1)}`}</pre>
     </Empty>
   );
 }

@@ -33,11 +33,11 @@ export function zoomTo({ from, to }: Range): void {
   amend({ ...NO_RANGE, from: start, to: Math.max(start + MIN_SPAN_MS, Math.min(LATEST, Math.ceil(to))) });
 }
 
-export function RangeBar({ query, range }: { query: Route['query']; range: Range | undefined }): VNode {
+export function RangeBar({ query, range }: { query: Route['query']; range: Range }): VNode {
   const chosen = query.last ?? (query.from || validDate(query.date) ? undefined : 'All');
   /** Moves each end by a part of the span. */
   const shift = (start: number, end: number) => (): void => {
-    const { from, to } = range!;
+    const { from, to } = range;
     zoomTo({ from: from + (to - from) * start, to: to + (to - from) * end });
   };
   return (
@@ -53,10 +53,10 @@ export function RangeBar({ query, range }: { query: Route['query']; range: Range
         ))}
       </div>
       <div class="row">
-        <Button icon="left" label="Earlier" disabled={!range} onClick={shift(-0.5, -0.5)} />
-        <Button icon="minus" label="Zoom out" disabled={!range} onClick={shift(-1, 1)} />
-        <Button icon="plus" label="Zoom in" disabled={!range} onClick={shift(1 / 3, -1 / 3)} />
-        <Button icon="right" label="Later" disabled={!range} onClick={shift(0.5, 0.5)} />
+        <Button icon="left" label="Earlier" onClick={shift(-0.5, -0.5)} />
+        <Button icon="minus" label="Zoom out" onClick={shift(-1, 1)} />
+        <Button icon="plus" label="Zoom in" onClick={shift(1 / 3, -1 / 3)} />
+        <Button icon="right" label="Later" onClick={shift(0.5, 0.5)} />
       </div>
     </div>
   );

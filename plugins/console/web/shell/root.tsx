@@ -1,8 +1,8 @@
 import type { VNode } from 'preact';
-import { useEffect, useRef, useState } from 'preact/hooks';
+import { useEffect, useErrorBoundary, useRef, useState } from 'preact/hooks';
 import { ManageBooking } from '../booking/manage.js';
 import { PublicBooking } from '../booking/public.js';
-import { BASE, type Client, connect, type ServerInfo, TmdError } from '../lib/api.js';
+import { BASE, type Client, connect, type Identity, type ServerInfo, TmdError } from '../lib/api.js';
 import {
   broughtCredentials,
   type Credentials,
@@ -40,11 +40,15 @@ function useConnection(): Session | Error | undefined {
       if (client.status === 'closed' && isSignedIn) open(server, {}, error.message).catch(setSession);
       else console.error(error);
     });
-    // Over HTTP, so that a server that is away or a proxy that lets no socket through ends in a message.
-    const me = await client.request<Session['me']>('GET', '/v1/me').catch((error) => {
+    const identify = (): Promise<Identity> => client.request('GET', '/v1/me');
+    // Signing out asks nothing of the server, so it works offline too.
+    let me: Identity = { ucwid: '', role: 'guest' };
+    try {
+      if (isSignedIn) me = await identify();
+    } catch (error) {
       client.close();
       throw error;
-    });
+    }
     const before = current.current;
     current.current = client;
     keepCredentials(credentials);
@@ -57,8 +61,16 @@ function useConnection(): Session | Error | undefined {
         status: client.status,
         reconnects,
         refusal,
-        signIn: (next) => open(server, next),
+        signIn: (next, why) => open(server, next, why),
       });
+    // A visitor who writes where guests may is given a name, and with it can edit what they wrote.
+    client.on('guest_token', (token) => {
+      keepCredentials({ token });
+      identify().then((named) => {
+        me = named;
+        if (current.current === client) show();
+      }, console.error);
+    });
     let wasOffline = client.status === 'offline';
     client.on('status', (status) => {
       if (status === 'closed') return;
@@ -103,18 +115,20 @@ function Views(): VNode {
 
 export function Root(): VNode {
   const session = useConnection();
+  const [fault] = useErrorBoundary((error) => reportError(error));
   if (!session) return <Spinner />;
-  if (session instanceof Error) {
+  if (fault || session instanceof Error) {
     return (
-      <Empty icon="alert" title="The server cannot be reached">
-        <p>{session.message}</p>
+      <Empty icon="alert" title={fault ? 'This page has failed' : 'The server cannot be reached'}>
+        <p>{messageOf(fault ?? session)}</p>
+        <a href={BASE}>Start again</a>
       </Empty>
     );
   }
   return (
     <SessionContext.Provider value={session}>
       {/* Nothing that one user has loaded is left for the next. */}
-      <Views key={`${session.me.role} ${session.me.ucwid}`} />
+      <Views key={session.client} />
     </SessionContext.Provider>
   );
 }

@@ -63,13 +63,15 @@ function View({ route: { steps, query }, streams }: { route: Route; streams: Loa
 }
 
 export function Shell({ route }: { route: Route }): VNode {
-  const { client, refusal } = useSession();
+  const { client, me, refusal, signIn } = useSession();
   const [isMenuOpen, setMenuOpen] = useState(false);
   const main = useRef<HTMLElement>(null);
   const streams = useLoad(async () => {
-    const all = await client.streams().catch((error) => {
+    const all = await client.streams().catch(async (error) => {
       // A relay with no storage lacks the route.
       if (TmdError.is(error) && error.code === 'NOT_FOUND') return [];
+      // The token has run out since the connection was made.
+      if (TmdError.is(error) && error.code === 'UNAUTHORIZED' && me.ucwid) await signIn({}, error.message);
       throw error;
     });
     return all.filter(({ name }) => !name.endsWith('*')).sort((a, b) => a.name.localeCompare(b.name));
@@ -79,6 +81,7 @@ export function Shell({ route }: { route: Route }): VNode {
   useEffect(() => {
     setMenuOpen(false);
     main.current!.scrollTo(0, 0);
+    if (streams.value) streams.reload();
   }, [path]);
 
   return (

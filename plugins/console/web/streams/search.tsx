@@ -1,4 +1,5 @@
 import type { ComponentChildren, VNode } from 'preact';
+import { useLayoutEffect, useRef } from 'preact/hooks';
 import { CHAT, type Entry, type StreamInfo } from '../lib/api.js';
 import { useLoad } from '../lib/load.js';
 import { amend, go, href, type Route } from '../lib/route.js';
@@ -103,6 +104,11 @@ function Results({ streams, query: { q, stream, order, cursor } }: Props): VNode
 }
 
 export function Search({ streams, query }: Props): VNode {
+  const input = useRef<HTMLInputElement>(null);
+  useLayoutEffect(() => {
+    input.current!.value = query.q ?? '';
+    if (!query.q) input.current!.focus();
+  }, [query.q]);
   const search = (form: HTMLFormElement): void => go(href(['search'], filledIn(form)));
   return (
     <Page title="Search">
@@ -115,14 +121,12 @@ export function Search({ streams, query }: Props): VNode {
         }}
       >
         <input
-          key={query.q}
-          ref={(input) => void (query.q || document.activeElement?.closest('main') || input?.focus())}
+          ref={input}
           name="q"
           type="search"
           aria-label="Words to find"
           placeholder="Words to find"
           maxLength={1000}
-          defaultValue={query.q}
         />
         <select
           name="stream"

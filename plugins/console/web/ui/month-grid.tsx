@@ -10,7 +10,7 @@ export const WEEKDAY_NAMES = Array.from({ length: 7 }, (_, day) =>
 );
 
 export interface Cell {
-  /** Read out behind the date. */
+  /** Read out behind the date, in place of the note and the detail. */
   label: string;
   note?: string;
   detail?: string;
@@ -72,15 +72,25 @@ export function MonthGrid({ month, today, size, cellOf, onPick, onMonth }: Props
               key={date}
               type="button"
               class={`day ${look ?? ''}`}
-              aria-label={`${formatDate(date, 'day')}: ${label}`}
               aria-current={date === today ? 'date' : undefined}
               aria-pressed={isPressed}
               disabled={isDisabled}
               onClick={() => onPick(date)}
             >
-              <span class="number">{index + 1}</span>
-              {note && <span class="note">{note}</span>}
-              {detail && <span class="detail">{detail}</span>}
+              <span class="spoken">{`${formatDate(date, 'day')}: ${label}`}</span>
+              <span class="number" aria-hidden="true">
+                {index + 1}
+              </span>
+              {note && (
+                <span class="note" aria-hidden="true">
+                  {note}
+                </span>
+              )}
+              {detail && (
+                <span class="detail" aria-hidden="true">
+                  {detail}
+                </span>
+              )}
             </button>
           );
         })}
