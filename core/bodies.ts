@@ -48,7 +48,7 @@ class Outgoing extends Bell {
 }
 
 /** Not a generator, whose clean-up would not run if it were given up before its first read. */
-export class Incoming extends Bell implements AsyncIterableIterator<Uint8Array> {
+class Incoming extends Bell implements AsyncIterableIterator<Uint8Array> {
   readonly #chunks: Buffer[] = [];
   #credit = 0;
   /** Credit that reading has freed, and the sender has not been given yet. */

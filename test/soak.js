@@ -1,6 +1,7 @@
 /** `npm run soak [MINUTES]` keeps every part of a server busy, and fails if its memory grows. */
 
 import { setTimeout as sleep } from 'node:timers/promises';
+import { fileURLToPath } from 'node:url';
 import { projectWith, startProcess } from './helpers/process.js';
 import { ADMIN } from './helpers/server.js';
 import { checkWorkload, Workload, WORKLOAD_STREAMS } from './helpers/workload.js';
@@ -12,7 +13,13 @@ const TOLERANCE = 1.1;
 const endings = [];
 const t = { teardown: (end) => endings.push(end) };
 const streams = { ...WORKLOAD_STREAMS, 'room-*': { agenda: 'chat-log' } };
-const tmd = await startProcess(t, projectWith({ streams, plugins: { relay: { rate_limit: false } } }));
+const plugins = {
+  relay: { rate_limit: false },
+  [fileURLToPath(new URL('fixtures/collect.mjs', import.meta.url))]: {},
+};
+const tmd = await startProcess(t, projectWith({ streams, plugins }), {
+  env: { NODE_OPTIONS: '--expose-gc' },
+});
 const workload = new Workload(t, () => tmd, { pauseMs: 20 });
 const end = Date.now() + MINUTES * 60_000;
 let visits = 0;
@@ -41,12 +48,12 @@ async function visit() {
 
 async function watch() {
   const samples = [];
-  for (; Date.now() < end; await sleep(2000)) {
+  for (; Date.now() < end; await sleep(10_000)) {
     const { text } = await tmd.request('GET', '/metrics');
     const megabytes = (name) => Number(new RegExp(`^${name} (.*)`, 'm').exec(text)[1]) / 2 ** 20;
     samples.push({
       resident: megabytes('process_resident_memory_bytes'),
-      heap: megabytes('nodejs_heap_size_used_bytes'),
+      heap: megabytes('tmd_live_heap_bytes'),
     });
   }
   return samples;
@@ -64,7 +71,7 @@ for (const kind of ['resident', 'heap']) {
     return part.sort((a, b) => a - b)[part.length >> 1];
   });
   console.log(
-    `${kind} memory, the median of each third: ${medians.map((size) => size.toFixed(0)).join(', ')} MB`,
+    `${kind} memory, the median of each third: ${medians.map((size) => size.toFixed(1)).join(', ')} MB`,
   );
   if (medians[2] > TOLERANCE * medians[1]) faults.push(`${kind} memory grows`);
 }

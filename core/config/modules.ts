@@ -62,7 +62,7 @@ export async function importFile(url: string): Promise<Fields> {
 }
 
 /** Imports a package, or a path that is relative to the config. */
-export async function importModule(specifier: string, baseDir: string): Promise<Fields> {
+async function importModule(specifier: string, baseDir: string): Promise<Fields> {
   const url = locate(specifier, baseDir);
   try {
     return await importFile(url);

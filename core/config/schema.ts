@@ -179,7 +179,7 @@ export const CONFIG_SCHEMA = {
   },
 } as const;
 
-export const NO_OPTIONS = { type: 'object', additionalProperties: false } as const;
+const NO_OPTIONS = { type: 'object', additionalProperties: false } as const;
 
 const closedSchemas = new WeakMap<object, object>();
 

@@ -21,7 +21,7 @@ export interface Frame {
   columns: Column[];
 }
 
-export function emptyFrame(): Frame {
+function emptyFrame(): Frame {
   return { ms: [], ns: [], columns: [] };
 }
 

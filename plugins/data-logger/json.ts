@@ -62,7 +62,7 @@ function tagsOf(tags: unknown): Tags {
 }
 
 /** The nanoseconds that ISO 8601 text has beyond its milliseconds. */
-export function nanosecondsIn(text: string): number {
+function nanosecondsIn(text: string): number {
   return Number((/:\d\d[.,]\d{3}(\d{1,6})/.exec(text)?.[1] ?? '').padEnd(6, '0'));
 }
 

@@ -4,7 +4,7 @@
  * In a name, a backslash escapes the delimiter behind it, and is itself anywhere else.
  */
 
-export const TAB = 0x09;
+const TAB = 0x09;
 export const LF = 0x0a;
 export const CR = 0x0d;
 export const SPACE = 0x20;
