@@ -28,7 +28,7 @@
  * @property {() => void} close
  */
 
-const WARM_UP_SECONDS = 1;
+const WARM_UP_SECONDS = 2;
 
 export function cpuSeconds({ user, system } = process.cpuUsage()) {
   return (user + system) / 1e6;

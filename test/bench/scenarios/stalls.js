@@ -92,14 +92,12 @@ export default {
         `Delivery of a stored chat message to ${LIVE.subscribers} subscribers, one every ${LIVE.everyMs} ms, while a job repeats for ${runs * seconds} s. The search matches, the export writes and the CSV import reads ${whole(ROWS)} entries. The roll-up is of ${whole(POINTS)} points by 5 minutes.`,
         table([['Beside', 'Median', 'p99', 'Worst'], ...rows]),
       ].join('\n\n'),
-      checks: measured
-        .slice(1)
-        .map(({ label, p99 }) => ({
-          label: `p99 beside ${label}`,
-          value: p99,
-          unit: ' ms',
-          most: TARGET_MS,
-        })),
+      checks: measured.slice(1).map(({ label, p99 }) => ({
+        label: `p99 beside ${label}`,
+        value: p99,
+        unit: ' ms',
+        most: TARGET_MS,
+      })),
     };
   },
 };
