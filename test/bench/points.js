@@ -15,9 +15,9 @@ const STEP_MS = 60_000;
 const DAY_MS = 86_400_000;
 const START = Date.parse('2024-01-01T00:00Z');
 /** Longer than either server waits before it tidies up. */
-const QUIET_MS = 2500;
+const QUIET_MS = 3000;
 const POLL_MS = 100;
-const QUIET_CPU_SECONDS = 0.1;
+const QUIET_CPU_SECONDS = 0.05;
 
 export const SHAPE = '1,000,000 two-decimal points in 100 series';
 

@@ -24,8 +24,11 @@ const program = new Command('npm run bench --')
 const unknown = program.args.find((name) => !SCENARIOS.includes(name));
 if (unknown) program.error(`There is no scenario "${unknown}". Choose from: ${SCENARIOS.join(', ')}.`);
 
+// Only an orderly exit ends the peers and removes the data.
+for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => process.exit(1));
+
 const options = program.opts();
-const conditions = `${machine()} Medians of up to ${options.runs} runs of ${options.seconds} s.`;
+const conditions = `${machine()} Runs: ${options.runs} of ${options.seconds} s.`;
 const results = {};
 console.log(conditions);
 for (const name of program.args.length > 0 ? program.args : SCENARIOS) {

@@ -4,7 +4,7 @@ import { medianOf, table, whole } from '../report.js';
 import { socketIo, storedChat } from '../rooms.js';
 
 const SHAPE = { subscribers: 10_000, characters: 150, inFlight: 1 };
-const MAX_RUNS = 3;
+const MAX_RUNS = 2;
 const OPEN_FILES = SHAPE.subscribers + 500;
 
 async function measure(side) {
