@@ -52,7 +52,8 @@ t.test('readers that never read cost a small heap nothing that lasts', async (t)
   for (const client of [...deaf, healthy]) await client.sub('flood', 'p');
   for (const client of deaf) {
     client.ws.pause();
-    for (const _ of range(200)) client.send({ _ps_op: 'sub', topic: 'changes', _m_path: 'lobby', since: 0 });
+    for (let n = 0; n < 200; n++)
+      client.send({ _ps_op: 'sub', topic: 'changes', _m_path: 'lobby', since: 0 });
   }
   for (const n of range(120))
     await writer.pub('flood', 'p', { n, pad: 'p'.repeat(500_000) }).then(() => healthy.next());
