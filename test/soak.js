@@ -71,7 +71,7 @@ for (const kind of ['resident', 'heap']) {
     return part.sort((a, b) => a - b)[part.length >> 1];
   });
   console.log(
-    `${kind} memory, the median of each third: ${medians.map((size) => size.toFixed(1)).join(', ')} MB`,
+    `${kind} memory, the median of each third: ${medians.map((size) => size.toFixed(1)).join(', ')} MiB`,
   );
   if (medians[2] > TOLERANCE * medians[1]) faults.push(`${kind} memory grows`);
 }
