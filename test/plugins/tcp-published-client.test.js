@@ -4,7 +4,7 @@ import services from 'message-relay-services';
 import t from 'tap';
 import { JsonStream } from 'time-managed-data';
 import { makeCertificates } from '../helpers/certificates.js';
-import { freePort } from '../helpers/process.js';
+import { freePort, until } from '../helpers/process.js';
 import { startServer, tempFolder } from '../helpers/server.js';
 
 const { ca, server, client } = await makeCertificates();
@@ -59,6 +59,8 @@ for (const [name, conf] of [
     const large = `ö😀}{${' '.repeat(20)}`.repeat(30_000);
     t.match(await relayer.publish('news', 'lobby', { ucwid: 'ada', large }), { state: 'OK' });
 
+    // A stop waits only briefly for a slow reader.
+    await until(() => heard.news.length > 0);
     const closed = once(relayer.socket, 'close');
     await tmd.close();
     await closed;
