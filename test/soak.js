@@ -14,7 +14,8 @@ const endings = [];
 const t = { teardown: (end) => endings.push(end) };
 const streams = { ...WORKLOAD_STREAMS, 'room-*': { agenda: 'chat-log' } };
 const plugins = {
-  relay: { rate_limit: false },
+  // The default hour would outlast the run, and a window that is still filling would pass for a leak.
+  relay: { rate_limit: false, recent: { max_age: '1m' } },
   [fileURLToPath(new URL('fixtures/collect.mjs', import.meta.url))]: {},
 };
 const tmd = await startProcess(t, projectWith({ streams, plugins }), {

@@ -99,16 +99,44 @@ export function spaced(terms: string[]): string {
   return ` ${terms.join('  ')} `;
 }
 
+/** By character code: the lower case of a letter, a digit itself, and otherwise 0. */
+const FOLDED = Uint8Array.from({ length: 128 }, (_, code) => {
+  const lower = String.fromCharCode(code).toLowerCase();
+  return lower.match(ASCII_WORD) ? lower.charCodeAt(0) : 0;
+});
+const SPACE = 0x20;
+const scratch = Buffer.allocUnsafeSlow(16_384);
+
+/** `spaced` of the text's terms, with no string made for each. Undefined unless the text is short and ASCII. */
+function asciiTerms(text: string): string | undefined {
+  if (2 * text.length >= scratch.length) return undefined;
+  let length = 0;
+  let isInWord = false;
+  for (let at = 0; at < text.length; at++) {
+    const code = text.charCodeAt(at);
+    if (code >= FOLDED.length) return undefined;
+    const folded = FOLDED[code]!;
+    if (isInWord !== (folded !== 0)) scratch[length++] = SPACE;
+    isInWord = folded !== 0;
+    if (isInWord) scratch[length++] = folded;
+  }
+  if (isInWord) scratch[length++] = SPACE;
+  return scratch.toString('latin1', 0, length);
+}
+
+function anyTerms(text: string): string {
+  const words = wordsOf(text);
+  return words.length > 0 ? spaced(words.map(({ term }) => term)) : '';
+}
+
 /** The text that is indexed for an entry's data. */
 export function termsOf(data: Record<string, unknown>, fields: string[]): string {
   let all = '';
   for (const field of fields) {
     const text = data[field];
     if (typeof text !== 'string') continue;
-    const terms = NOT_ASCII.test(text)
-      ? wordsOf(text).map(({ term }) => term)
-      : text.toLowerCase().match(ASCII_WORD);
-    if (terms?.length) all += (all && FIELD_END) + spaced(terms);
+    const terms = asciiTerms(text) ?? anyTerms(text);
+    if (terms) all += (all && FIELD_END) + terms;
   }
   return all;
 }

@@ -3,6 +3,7 @@ import { readFile } from 'node:fs/promises';
 import { LRUCache } from 'lru-cache';
 import {
   type AgendaClass,
+  type AgendaContext,
   type Day,
   type Fields,
   type MaybePromise,
@@ -36,6 +37,8 @@ export class MonthManagement implements TimeElement {
   /** A redefined stream is a new object, so it gets a new number and new months. */
   readonly #numbers = new WeakMap<StreamContext, number>();
   #numbered = 0;
+  /** The requests of a batch mostly ask for the same month. */
+  #last: { stream: StreamContext; bounds: unknown; month: Month } | undefined;
 
   constructor(readonly conf: TimeElementConf) {}
 
@@ -58,6 +61,8 @@ export class MonthManagement implements TimeElement {
 
   get_month_of_request({ stream, start_time }: TimedRequest): Month {
     const bounds = stream.calendar.monthAt(start_time);
+    const last = this.#last;
+    if (last?.stream === stream && last.bounds === bounds) return last.month;
     if (!this.#numbers.has(stream)) this.#numbers.set(stream, ++this.#numbered);
     const key = `${bounds.month} ${this.#numbers.get(stream)}`;
     let month = this.#months.get(key);
@@ -70,6 +75,7 @@ export class MonthManagement implements TimeElement {
       );
       this.#months.set(key, month);
     }
+    this.#last = { stream, bounds, month: month! };
     return month!;
   }
 
@@ -96,7 +102,14 @@ export class MonthManagement implements TimeElement {
       return undefined;
     const { stream, topic, slot_req, who, now, received, previous, importing } = req;
     const day = this.#dayOf(req);
-    const context = Object.assign(req.view(day), {
+    const { entries, records, dayAt, offers, cutoff, memory } = req.view(day);
+    const context: AgendaContext = {
+      entries,
+      records,
+      dayAt,
+      offers,
+      cutoff,
+      memory,
       stream,
       day,
       topic,
@@ -106,7 +119,7 @@ export class MonthManagement implements TimeElement {
       received,
       previous,
       importing,
-    });
+    };
     return new req.kind.agenda(context as never) as SafeStorageAgendaInterface;
   }
 

@@ -11,6 +11,7 @@ import { channelKey } from './channel.js';
 import type { Connection } from './connection.js';
 import { decode, encode, requireDepth } from './json.js';
 import type { Machine } from './machine.js';
+import type { Handover } from './publish.js';
 import { Newcomer, readPosition } from './subscribe.js';
 import type { Publication } from './time-managed-data.js';
 
@@ -88,7 +89,8 @@ export class Exchange {
   async #publish(message: Fields): Promise<void> {
     const { machine, connection } = this;
     const [topic, path] = addressOf(message);
-    const who = await machine.callers.of(connection, credentialsIn(message));
+    const known = machine.callers.of(connection, credentialsIn(message));
+    const who = known instanceof Promise ? await known : known;
     const kind = machine.rules.kindOf(topic);
     const publication = this.#cleaned(
       kind === 'data' ? machine.aliases.read(message) : message,
@@ -98,7 +100,10 @@ export class Exchange {
         await machine.publisher.plain(who, publication);
         return this.#reply();
       case 'data':
-        return this.#request(machine.invitesGuest(who, path) ? await this.#becomeGuest() : who, publication);
+        return await this.#request(
+          machine.invitesGuest(who, path) ? await this.#becomeGuest() : who,
+          publication,
+        );
       case 'slots':
         return this.#reply(await machine.publisher.slots(who, path, { topic, message: publication }));
       default:
@@ -111,13 +116,18 @@ export class Exchange {
     const bytes = this.text.length;
     const { answer } = await machine.publisher.data(who, publication, bytes);
     connection.hold(bytes);
-    void answer
-      .then(
-        (result) =>
-          'queued' in result ? this.#replyQueued(result, publication._m_path) : this.#reply(result),
-        (error) => this.#fail(error),
-      )
-      .then(() => connection.release(bytes));
+    void this.#replyLater(answer, publication._m_path, bytes);
+  }
+
+  async #replyLater(answer: Handover['answer'], path: string, bytes: number): Promise<void> {
+    try {
+      const result = await answer;
+      if ('queued' in result) this.#replyQueued(result, path);
+      else this.#reply(result);
+    } catch (error) {
+      this.#fail(error);
+    }
+    this.connection.release(bytes);
   }
 
   #replyQueued({ request_id, queued }: Queued, _m_path: string): void {

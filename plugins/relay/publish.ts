@@ -51,7 +51,8 @@ export class Publisher {
     const { rules, relay, hub, recent, span, context } = this.machine;
     const { topic, _m_path: path } = message;
     rules.requirePublisher(who, topic, path);
-    if (await relay.app_publication_pre_fan_response(topic, message, who)) throw this.#blocked();
+    const isBlocked = relay.app_publication_pre_fan_response(topic, message, who);
+    if (isBlocked && (await isBlocked)) throw this.#blocked();
     const text = encode(message);
     const now = context.clock();
     recent.add(channelKey(topic, path), span ? span.sendPlain(topic, path, text, now) : [now, text]);
@@ -65,7 +66,8 @@ export class Publisher {
     const policy = rules.requireStream(stream);
     requireRole(who, policy.access.write, `write to "${stream}"`);
     message.ucwid = who.ucwid;
-    if (await relay.app_publication_pre_fan_response(topic, message, who)) throw this.#blocked();
+    const isBlocked = relay.app_publication_pre_fan_response(topic, message, who);
+    if (isBlocked && (await isBlocked)) throw this.#blocked();
     const args = this.#toRequest(message);
     if (this.#bytesUnderWay > MAX_BYTES_UNDER_WAY) {
       throw new TmdError('UNAVAILABLE', 'Too many requests are waiting for storage. Try again shortly.');

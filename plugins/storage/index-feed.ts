@@ -41,13 +41,17 @@ function forIndex(stream: Stream, logged: LoggedChange, full: boolean): Change |
   return outside.erased ? { ...outside, entry: { ...change.entry, state: 'published', data: {} } } : change;
 }
 
-function touchedBy({ context: { calendar }, kind }: Stream, { entry, moved_from }: LoggedChange): string[] {
-  const dates = [entry.start_time, moved_from ?? entry.start_time].map((time) => calendar.dayAt(time).date);
-  if (!kind.expand || entry.end_time === undefined) return dates;
-  const [first, last] = [entry.start_time, entry.end_time - 1].map((time) =>
-    monthIndex(calendar.monthAt(time).month),
-  );
-  return Array.from({ length: last! - first! + 1 }, (_, offset) => monthName(first! + offset));
+/** Adds the dates that a change touches, or for a batch of samples, the months. */
+function touch(touched: Set<string>, stream: Stream, { entry, moved_from }: LoggedChange): void {
+  const { calendar } = stream.context;
+  if (stream.kind.expand && entry.end_time !== undefined) {
+    const last = monthIndex(calendar.monthAt(entry.end_time - 1).month);
+    for (let month = monthIndex(calendar.monthAt(entry.start_time).month); month <= last; month++)
+      touched.add(monthName(month));
+    return;
+  }
+  touched.add(calendar.dayAt(entry.start_time).date);
+  if (moved_from !== undefined) touched.add(calendar.dayAt(moved_from).date);
 }
 
 export async function indexChanges(engine: Engine, call: Call<'index_changes'>): Promise<IndexPage> {
@@ -62,7 +66,7 @@ export async function indexChanges(engine: Engine, call: Call<'index_changes'>):
   let expanded = 0;
   for (const item of logged) {
     page.reached = item.seq;
-    for (const time of touchedBy(stream, item)) touched.add(time);
+    touch(touched, stream, item);
     const change = wantsContent ? forIndex(stream, item, full) : undefined;
     if (change)
       page.items.push({

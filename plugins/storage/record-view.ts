@@ -8,13 +8,16 @@ const MAX_VALUE_BYTES = 16 << 20;
 
 /** An agenda's records as one request sees them. Its writes stay here until `apply`. */
 export class AgendaRecords implements RecordView {
-  readonly #own: Records;
+  #used: Records | undefined;
 
-  constructor(private readonly shared: Records) {
-    this.#own = new Records(
-      (...range) => shared.scan(...range),
-      (key) => shared.get(key),
-    );
+  constructor(private readonly shared: Records) {}
+
+  /** Most requests touch no record. */
+  get #own(): Records {
+    return (this.#used ??= new Records(
+      (...range) => this.shared.scan(...range),
+      (key) => this.shared.get(key),
+    ));
   }
 
   get(key: string): Promise<Uint8Array | undefined> {
@@ -46,7 +49,7 @@ export class AgendaRecords implements RecordView {
   }
 
   apply(): void {
-    for (const [key, value] of this.#own.writes) this.shared.writes.set(key, value);
+    if (this.#used) for (const [key, value] of this.#used.writes) this.shared.writes.set(key, value);
   }
 
   #checked(key: string): string {

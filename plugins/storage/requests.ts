@@ -2,6 +2,7 @@ import {
   type Call,
   type ChangeWrite,
   type DataRequest,
+  type Day,
   type Filter,
   type Identity,
   type Plan,
@@ -11,6 +12,7 @@ import {
   type StorageRequest,
   type Taken,
   TmdError,
+  type Views,
 } from '../../core/index.js';
 import type { Batch } from './batch.js';
 import type { Engine } from './engine.js';
@@ -147,6 +149,8 @@ export class Requests {
     const { stream } = batch;
     const now = this.engine.context.clock();
     const received = (stream.lastReceived = Math.max(stream.lastReceived, order.received));
+    let viewed: Day | undefined;
+    let views: Views;
     return {
       topic: order.topic,
       _m_path: stream.name,
@@ -164,7 +168,8 @@ export class Requests {
       importing: order.owner !== undefined,
       placing: false,
       error: undefined,
-      view: (day) => this.engine.scopes.views(unit, day, now),
+      // A request's steps mostly share their day.
+      view: (day) => (day === viewed ? views : (views = this.engine.scopes.views(unit, (viewed = day), now))),
       batch,
       order,
       isKept: false,

@@ -12,10 +12,10 @@ import {
   type StreamContext,
   TmdError,
   type Views,
-  withDeadline,
   type Workspace,
 } from '../../core/index.js';
 import { Batch } from './batch.js';
+import { Deadlines } from './deadlines.js';
 import type { Engine } from './engine.js';
 import { Memories } from './memories.js';
 import { cutoffOf } from './retention.js';
@@ -30,12 +30,12 @@ export const SERVER: Identity = { ucwid: 'admin', role: 'admin' };
 
 /** Makes the views that an agenda's code gets, and holds that code to its time. */
 export class Scopes {
-  readonly #timeout: number;
+  readonly #deadlines: Deadlines;
   readonly #memories = new Memories();
   readonly #readOnly = new WeakSet<Unit>();
 
   constructor(private readonly engine: Engine) {
-    this.#timeout = durationMs(engine.context.config.agenda_timeout);
+    this.#deadlines = new Deadlines(durationMs(engine.context.config.agenda_timeout));
   }
 
   unit(batch: Batch): Unit {
@@ -95,7 +95,7 @@ export class Scopes {
 
   /** Code that outlives its time can write only to its unit, which is then never applied. */
   inTime<T>({ kind }: Stream, work: MaybePromise<T>): MaybePromise<T> {
-    return withDeadline(work, this.#timeout, () => {
+    return this.#deadlines.watch(work, () => {
       const limit = this.engine.context.config.agenda_timeout;
       return new TmdError('INTERNAL', `The agenda "${kind.name}" or a filter took longer than ${limit}.`);
     });

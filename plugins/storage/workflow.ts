@@ -14,6 +14,7 @@ import {
   isName,
   REJECT_DATA_TOPIC,
   requireRole,
+  SafeStorageAgendaInterface,
   type SlotRequest,
   type StorageRequest,
   TmdError,
@@ -63,7 +64,10 @@ export interface Terms {
   state?: EntryState;
 }
 
-/** Takes one request through propose, accept and publish: who may do what, and which agenda methods run. */
+/**
+ * Takes one request through propose, accept and publish: who may do what, and which agenda methods run. An `await`
+ * costs as much as a step, so hooks that have answered with nothing are not awaited.
+ */
 export class Workflow {
   constructor(
     private readonly endpoint: TimeManagedDataEndpoint,
@@ -75,9 +79,13 @@ export class Workflow {
 
   async run(): Promise<void> {
     const { req } = this;
-    if (await this.endpoint.app_publication_pre_fan_response(req.topic, req, undefined)) {
-      throw new TmdError('FORBIDDEN', 'The server blocked this request.');
-    }
+    const isBlocked = this.endpoint.app_publication_pre_fan_response(req.topic, req, undefined);
+    if (isBlocked && (await isBlocked)) throw new TmdError('FORBIDDEN', 'The server blocked this request.');
+    await this.#byTopic();
+  }
+
+  #byTopic(): Promise<void> {
+    const { req } = this;
     switch (req.topic) {
       case ADD_DATA_EVENT_TOPIC:
         return this.#add();
@@ -90,7 +98,8 @@ export class Workflow {
       case FILTER_ACCEPTED_TOPIC:
         return this.#judge();
       default:
-        return req._tracking === undefined ? this.#add() : this.#step(req.topic, await this.#target());
+        if (req._tracking === undefined) return this.#add();
+        return this.#target().then((entry) => this.#step(req.topic, entry));
     }
   }
 
@@ -100,8 +109,9 @@ export class Workflow {
     if (!isName(id)) throw new TmdError('INVALID', '_tracking must be text of 1 to 256 characters.');
     if (id === '.' || id === '..')
       throw new TmdError('INVALID', `_tracking: no URL could name an entry "${id}".`);
-    if (await this.unit.get(id)) throw new TmdError('CONFLICT', `There is an entry "${id}" already.`);
-    await this.#requireTimes();
+    if (this.unit.batch.known(id) !== null && (await this.unit.get(id)))
+      throw new TmdError('CONFLICT', `There is an entry "${id}" already.`);
+    if (req.end_time !== undefined || Number.isNaN(req.start_time)) await this.#requireTimes();
     const { ucwid, start_time, end_time, now } = req;
     const data = dataOf(req.slot_req);
     req._tracking = id;
@@ -166,7 +176,10 @@ export class Workflow {
     if (!entry) return;
     const verdicts: Verdict[] = [];
     try {
-      if (!req.importing) for (const filter of this.filters) verdicts.push(await filter(entry, req));
+      for (const filter of req.importing ? [] : this.filters) {
+        const verdict = filter(entry, req);
+        if (verdict) verdicts.push(await verdict);
+      }
     } catch (error) {
       return this.#refuse(req.topic, error);
     }
@@ -192,7 +205,8 @@ export class Workflow {
         `start_time: is further back than the stream's retention of ${req.stream.retention}.`,
       );
     }
-    const agenda = await endpoint.get_agenda_of_request(req);
+    const found = endpoint.get_agenda_of_request(req);
+    const agenda = found instanceof SafeStorageAgendaInterface ? found : await found;
     if (!agenda) {
       const when = new Date(start_time).toISOString();
       const error = new TmdError(
@@ -206,8 +220,9 @@ export class Workflow {
     const agenda_op = endpoint.handlers.get(topic);
     if (!agenda_op) throw new TmdError('NOT_FOUND', `Storage has no handler for the topic "${topic}".`);
     try {
-      const result = await agenda_op(agenda, withTimes(entry.data, start_time, end_time), entry, req);
-      if (result === false) throw new TmdError('CONFLICT', 'The agenda refused the request.');
+      const result = agenda_op(agenda, withTimes(entry.data, start_time, end_time), entry, req);
+      if ((result && (await result)) === false)
+        throw new TmdError('CONFLICT', 'The agenda refused the request.');
     } catch (error) {
       await this.#refuse(topic, error);
     }

@@ -11,13 +11,17 @@ const LAST_PURGE_MS = 2000;
 /** After this long without a write, the files are made as small as they can be. */
 const IDLE_MS = 2000;
 
+/** With so many pages in the log, they are copied to the file. */
+const CHECKPOINT_PAGES = 500;
+
 const port = parentPort!;
 // The main thread has checked the file. Opening it through core would load the whole server a second time.
 const db = new Database(workerData.file, { fileMustExist: true });
 db.pragma('synchronous = FULL');
 db.pragma('secure_delete = ON');
 db.pragma('journal_size_limit = 67108864');
-db.pragma('wal_autocheckpoint = 4000');
+db.pragma(`wal_autocheckpoint = ${8 * CHECKPOINT_PAGES}`);
+const logState = db.prepare<[], { log: number; checkpointed: number }>('PRAGMA wal_checkpoint(NOOP)');
 const writes = prepareWrites(db);
 let chore: NodeJS.Immediate | undefined;
 const idle = setTimeout(() => inSteps(() => writes.purge() || writes.shrink()), IDLE_MS);
@@ -29,6 +33,16 @@ function attempt(orders: Order[]): Receipts {
   } catch (error) {
     // One stream's fault must not fail the others that shared its transaction.
     return orders.length > 1 ? orders.flatMap((order) => attempt([order])) : [(error as Error).message];
+  }
+}
+
+/** SQLite would do this inside a commit. Done behind the receipts, it runs while the next batch is gathered. */
+function checkpoint(): void {
+  try {
+    const { log, checkpointed } = logState.get()!;
+    if (log - checkpointed >= CHECKPOINT_PAGES) db.pragma('wal_checkpoint(PASSIVE)');
+  } catch {
+    // The pages stay in the log, where they are just as safe.
   }
 }
 
@@ -60,6 +74,7 @@ port.on('message', (first: Order | 'close') => {
   for (let next; (next = receiveMessageOnPort(port));) messages.push(next.message);
   const orders = messages.filter((message) => message !== 'close');
   if (orders.length > 0) port.postMessage(attempt(orders));
+  checkpoint();
   if (orders.some(({ type }) => type === 'remove')) inSteps(writes.purge);
   idle.refresh();
   if (messages.includes('close')) {

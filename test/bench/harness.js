@@ -28,7 +28,8 @@
  * @property {() => void} close
  */
 
-const WARM_UP_SECONDS = 2;
+/** V8 needs some thousand requests to optimise the code that serves them. */
+const WARM_UP_SECONDS = 5;
 
 export function cpuSeconds({ user, system } = process.cpuUsage()) {
   return (user + system) / 1e6;

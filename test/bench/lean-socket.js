@@ -20,6 +20,8 @@ export class LeanSocket {
   onFailure = () => {};
   #socket;
   #rest = NOTHING;
+  #output = NOTHING;
+  #unsent = 0;
   #isUpgraded = false;
 
   constructor(url, headers = {}) {
@@ -55,20 +57,28 @@ export class LeanSocket {
 
   /** Takes up to 65,535 bytes. Frames that are sent in one tick share a write. */
   send(text, type = TEXT) {
-    const payload = Buffer.from(text);
-    const { length } = payload;
-    const size = length < 126 ? [0x80 | length] : [0x80 | 126, length >> 8, length & 0xff];
-    if (!this.#socket.writableCorked) {
-      this.#socket.cork();
-      process.nextTick(() => this.#socket.uncork());
-    }
+    const length = Buffer.byteLength(text);
+    if (this.#unsent === 0) process.nextTick(() => this.#flush());
+    if (this.#unsent + 8 + length > this.#output.length)
+      this.#output = Buffer.concat([this.#output], 2 * (this.#unsent + 8 + length));
+    const output = this.#output;
+    let at = this.#unsent;
+    output[at++] = type;
+    output[at++] = 0x80 | Math.min(length, 126);
+    if (length >= 126) at = output.writeUInt16BE(length, at);
     // The mask is not zero, since a server may skip the unmasking that real clients make it do.
-    for (let at = 0; at < length; at++) payload[at] ^= 0x55;
-    this.#socket.write(Buffer.concat([Buffer.of(type, ...size, 0x55, 0x55, 0x55, 0x55), payload]));
+    at = output.writeUInt32BE(0x55555555, at);
+    this.#unsent = at + (typeof text === 'string' ? output.write(text, at) : text.copy(output, at));
+    for (; at < this.#unsent; at++) output[at] ^= 0x55;
   }
 
   close() {
     this.#socket.destroy();
+  }
+
+  #flush() {
+    this.#socket.write(Buffer.from(this.#output.subarray(0, this.#unsent)));
+    this.#unsent = 0;
   }
 
   #read(chunk) {

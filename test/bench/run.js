@@ -18,7 +18,7 @@ function count(text) {
 const program = new Command('npm run bench --')
   .argument('[scenario...]', `any of: ${SCENARIOS.join(', ')} (default: all)`)
   .option('--runs <n>', 'measured runs of each side', count, 5)
-  .option('--seconds <n>', 'the length of a run', count, 1)
+  .option('--seconds <n>', 'the length of a run', count, 2)
   .option('--write', 'put the results into docs/benchmarks.md')
   .parse();
 const unknown = program.args.find((name) => !SCENARIOS.includes(name));

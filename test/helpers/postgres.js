@@ -1,4 +1,4 @@
-import { execFileSync, spawn } from 'node:child_process';
+import { execFileSync, spawn, spawnSync } from 'node:child_process';
 import { chownSync, existsSync, readdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { connect, createServer as listen } from 'node:net';
@@ -15,6 +15,11 @@ const DEBIAN = '/usr/lib/postgresql';
 function program(name) {
   const [newest] = existsSync(DEBIAN) ? readdirSync(DEBIAN).sort((a, b) => b - a) : [];
   return newest ? join(DEBIAN, newest, 'bin', name) : name;
+}
+
+export function missingPostgres() {
+  if (spawnSync(program('initdb'), ['--version']).status === 0) return undefined;
+  return 'it needs PostgreSQL. On Debian: `apt-get install postgresql`.';
 }
 
 /** PostgreSQL refuses to run as root. */

@@ -138,4 +138,8 @@ t.test('the short cut for ASCII finds the same words', async (t) => {
     equal(termsOf({ text }, ['text']), termsOf({ text: `${text}…` }, ['text']));
   });
   t.doesNotThrow(() => fc.assert(property, { seed: SEED, numRuns: 2000 }));
+  for (const words of [4095, 4096, 4097, 9000]) {
+    const text = 'A '.repeat(words).trim();
+    t.equal(termsOf({ text }, ['text']), ' a '.repeat(words), `in a text of ${words} words too`);
+  }
 });
