@@ -23,7 +23,8 @@ import type { Stream } from './stream.js';
 import type { Timer } from './timers.js';
 import { Unit } from './unit.js';
 
-const PAGE_ENTRIES = 500;
+/** Live traffic gets its turn between pages, and a write needs several turns. */
+const PAGE_ENTRIES = 250;
 
 /** Whom the server acts as when nobody has asked. */
 export const SERVER: Identity = { ucwid: 'admin', role: 'admin' };

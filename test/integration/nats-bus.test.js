@@ -6,7 +6,7 @@ import { busContract } from '../contracts/bus.js';
 import { makeCertificates } from '../helpers/certificates.js';
 import { clustered, clusterOn } from '../helpers/cluster.js';
 import { logged } from '../helpers/linked.js';
-import { startNats } from '../helpers/nats.js';
+import { natsOperator, startNats } from '../helpers/nats.js';
 import { startServer } from '../helpers/server.js';
 
 t.setTimeout(120_000);
@@ -88,6 +88,16 @@ t.test('a password, TLS and a client certificate', async (t) => {
     t.equal(await statusOf(refused), 503);
     t.notMatch(refused.logs.join(), /SECRET/);
   }
+});
+
+t.test('a creds file', async (t) => {
+  const { settings, credsOf } = natsOperator();
+  const guarded = await startNats(t, settings);
+  const tmd = await clustered(guarded, undefined, { creds: credsOf('tmd'), heartbeat: '200ms' })(t);
+  t.match(await tmd.add('lobby', { text: 'hi' }), { seq: 1 });
+  const refused = await clusterOn(t, guarded, { bus: { creds: natsOperator().credsOf('stranger') } }).relay();
+  t.match(await logged(refused, /cannot connect to NATS/), /Authorization Violation/);
+  t.equal(await statusOf(refused), 503);
 });
 
 t.test('a token, and a user who may not use the prefix', async (t) => {

@@ -43,10 +43,9 @@ function readSummary(input: ByteReader, start: number): Summary {
 }
 
 function writeBody(out: ByteWriter, { ms, ns }: Frame, columns: Column[]): void {
-  writeIntegers(
-    out,
-    ms.slice(1).map((time, at) => time - ms[at]!),
-  );
+  const steps = new Array<number>(ms.length - 1);
+  for (let row = 1; row < ms.length; row++) steps[row - 1] = ms[row]! - ms[row - 1]!;
+  writeIntegers(out, steps);
   writeIntegers(out, ns);
   for (const { type, values } of columns) {
     const isDense = values.length === ms.length && !values.includes(undefined);

@@ -4,7 +4,7 @@ import type { Selector } from '../catalog.js';
 import { END_MS, FIRST_MS } from '../instant.js';
 
 const TAG = 'tag.';
-const TURN_MS = 5;
+const TURN_MS = 2;
 
 export const SELECTOR_QUERY = {
   measurement: { type: 'string', description: 'Only the series of this measurement.' },
