@@ -1,4 +1,4 @@
-import { isObject, TmdError } from '../../core/index.js';
+import { type Fields, isObject, TmdError } from '../../core/index.js';
 import { type Route, STREAM } from './route.js';
 import { COUNT, FIELDS, list, object, TEXT } from './shapes.js';
 
@@ -8,6 +8,26 @@ const SLOT = {
 };
 const REPORT = object({ slots: list(SLOT), outside: list(TEXT), outside_count: COUNT });
 
+function readPatch(body: unknown): { slots: Fields[]; remove: string[] } {
+  const invalid = (message: string): TmdError => new TmdError('INVALID', message);
+  if (!isObject(body)) throw invalid('The body must be an object with "slots", "remove" or both.');
+  const { slots = [], remove = [], ...others } = body;
+  const [unknown] = Object.keys(others);
+  if (unknown !== undefined)
+    throw invalid(`${JSON.stringify(unknown)} is not known. Use "slots" and "remove".`);
+  if (!Array.isArray(slots) || !slots.every(isObject)) throw invalid('slots: must be a list of slots.');
+  if (!Array.isArray(remove) || !remove.every((label) => typeof label === 'string'))
+    throw invalid('remove: must be a list of labels.');
+  if (slots.length + remove.length === 0) throw invalid('Give a slot in "slots" or a label in "remove".');
+  const seen = new Set<unknown>();
+  for (const { label } of slots) {
+    if (typeof label === 'string' && seen.has(label))
+      throw invalid(`slots: has the label ${JSON.stringify(label)} twice.`);
+    seen.add(label);
+  }
+  return { slots, remove };
+}
+
 export const SLOT_ROUTES: Route[] = [
   {
     method: 'GET',
@@ -15,6 +35,22 @@ export const SLOT_ROUTES: Route[] = [
     summary: "List the stream's slots",
     responses: { 200: object({ slots: list(SLOT) }) },
     handle: ({ call }) => call('list_slots', {}),
+  },
+  {
+    method: 'PATCH',
+    url: `${STREAM}/slots`,
+    summary: 'Create, replace and delete slots in one commit (admin)',
+    body: object({ slots: list(SLOT), remove: list(TEXT) }, ['slots', 'remove']),
+    responses: { 200: REPORT },
+    handle({ call, request: { body } }) {
+      const { slots, remove } = readPatch(body);
+      if (slots.length > 0)
+        return call('change_slots', { tx_op: 'S', message: { time_slots: slots, remove } });
+      return call('change_slots', {
+        tx_op: 'D',
+        message: { time_slots: remove.map((label) => ({ label })) },
+      });
+    },
   },
   {
     method: 'PUT',

@@ -33,7 +33,7 @@ import {
 } from '../../core/index.js';
 import type { StorageConfig } from './config.js';
 import { Engine } from './engine.js';
-import { changeSlots, type SlotMessage, slotsIn } from './slots.js';
+import { ALSO_SET, changeSlots, readSlots, removalsIn, type SlotMessage, slotsIn } from './slots.js';
 
 export interface StorageConf extends StorageConfig {
   context: PluginContext<StorageConfig>;
@@ -162,13 +162,22 @@ export class TimeManagedDataEndpoint {
     return this.user_action_keyfile(topic === DELETE_SLOTS_TOPIC ? 'D' : 'C', msg_obj);
   }
 
-  /** Creates or replaces (`C`) or deletes (`D`) the slots that an admin's message bears, by whichever way it came. */
+  /**
+   * Creates or replaces (`C`) or deletes (`D`) the slots that an admin's message bears, by whichever way it came.
+   * A `C` with labels to `remove` goes on to a `D`, which commits both, so an override sees each and may refuse either.
+   */
   async user_action_keyfile(op: 'C' | 'D', pub_obj: SlotMessage): Promise<SlotReport> {
-    const changes = slotsIn(pub_obj).map((descr): [string, Slot | null] => {
-      const slot = op === 'C' ? this.slot_from_descr(descr, pub_obj.stream) : null;
-      return [slot?.label ?? (descr.label as string), slot];
-    });
-    const report = await changeSlots(this.#engine, pub_obj._m_path, new Map(changes));
+    const read = (descr: Fields): Slot => this.slot_from_descr(descr, pub_obj.stream);
+    const slots = op === 'C' ? readSlots(pub_obj, read) : (pub_obj[ALSO_SET] ?? []);
+    const changes = new Map<string, Slot | null>(slots.map((slot) => [slot.label, slot]));
+    if (op === 'C') {
+      const time_slots = removalsIn(pub_obj, slots).map((label) => ({ label }));
+      if (time_slots.length > 0)
+        return this.user_action_keyfile('D', { ...pub_obj, time_slots, [ALSO_SET]: slots });
+    } else {
+      for (const { label } of slotsIn(pub_obj)) changes.set(label as string, null);
+    }
+    const report = await changeSlots(this.#engine, pub_obj._m_path, changes);
     const { settings, log } = this.conf.context;
     const file = join(settings.data_dir, 'slots', `${pub_obj._m_path.replaceAll(':', '%3A')}.json`);
     try {

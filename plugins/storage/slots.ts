@@ -18,10 +18,14 @@ import type { Stream } from './stream.js';
 const MAX_SLOTS = 500;
 const LISTED_OUTSIDE = 1000;
 
+/** Carries the slots that a message sets into the call that deletes its `remove`, so that both share a commit. */
+export const ALSO_SET = Symbol('slots to set');
+
 /** An admin's message about slots. */
 export interface SlotMessage extends Fields {
   _m_path: string;
   stream: StreamContext;
+  [ALSO_SET]?: Slot[];
 }
 
 /** The slots that a message bears. Existing admin pages send the list as JSON text. */
@@ -32,10 +36,34 @@ export function slotsIn(message: Fields): Fields[] {
   } catch {
     throw new TmdError('INVALID', 'time_slots: is text, but not valid JSON.');
   }
-  if (Array.isArray(list) && list.length > 0 && list.length <= MAX_SLOTS) {
-    return list.map((item) => (isObject(item) ? item : { label: item }));
-  }
-  throw new TmdError('INVALID', `time_slots: must be a list of 1 to ${MAX_SLOTS} slots.`);
+  if (!Array.isArray(list) || list.length === 0)
+    throw new TmdError('INVALID', `time_slots: must be a list of 1 to ${MAX_SLOTS} slots.`);
+  if (list.length > MAX_SLOTS)
+    throw new TmdError('INVALID', `One change may set ${MAX_SLOTS} slots and delete ${MAX_SLOTS} at most.`);
+  return list.map((item) => (isObject(item) ? item : { label: item }));
+}
+
+/** Reads the slots that a message sets. Of several, a refusal names the one at fault. */
+export function readSlots(message: Fields, read: (descr: Fields) => Slot): Slot[] {
+  return slotsIn(message).map((descr, index, all) => {
+    try {
+      return read(descr);
+    } catch (error) {
+      if (all.length === 1 || !TmdError.is(error)) throw error;
+      const which = typeof descr.label === 'string' ? JSON.stringify(descr.label) : `at index ${index}`;
+      throw new TmdError(error.code, `The slot ${which}: ${error.message}`, error.details);
+    }
+  });
+}
+
+/** The labels that a message deletes while it sets `slots`. */
+export function removalsIn({ remove = [] }: Fields, slots: Slot[]): string[] {
+  if (!Array.isArray(remove) || remove.some((label) => typeof label !== 'string'))
+    throw new TmdError('INVALID', 'remove: must be a list of labels.');
+  const both = slots.find(({ label }) => remove.includes(label));
+  if (both)
+    throw new TmdError('INVALID', `remove: has ${JSON.stringify(both.label)}, which is also being set.`);
+  return remove;
 }
 
 /** The entries that were inside the slots and no longer are. They stay as they are. */

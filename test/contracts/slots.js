@@ -18,6 +18,7 @@ const post = (tmd, start_time) =>
     body: { text: 'x', start_time, _tracking: start_time },
   });
 const putSlot = (tmd, label, body, as = ADMIN) => tmd.request('PUT', `${URL}/slots/${label}`, { as, body });
+const patchSlots = (tmd, body, as = ADMIN) => tmd.request('PATCH', `${URL}/slots`, { as, body });
 const labels = ({ slots }) => slots.map(({ label }) => label);
 
 /** Slots, and the requests that are planned or refused, as clients of any deployment see them. */
@@ -77,6 +78,61 @@ export function slotContract(t, start) {
     t.equal((await post(again, '2027-03-01T10:00')).status, 201);
   });
 
+  t.test('a patch sets and deletes slots at once, and reports on the whole change', async (t) => {
+    const tmd = await start(t, DESK);
+    for (const time of ['2027-03-01T09:30', '2027-03-01T12:30', '2027-03-01T16:00']) await post(tmd, time);
+    const slots = [
+      { ...HOURS, label: 'morning', closes: '12:00' },
+      { ...HOURS, label: 'afternoon', opens: '13:00' },
+    ];
+    const { body } = await patchSlots(tmd, { slots, remove: ['hours'] });
+    t.same(
+      [labels(body), body.outside, body.outside_count],
+      [['morning', 'afternoon'], ['2027-03-01T12:30'], 1],
+    );
+
+    // Either of these alone would leave an entry outside.
+    const swapped = await patchSlots(tmd, {
+      slots: [
+        { ...slots[1], label: 'morning' },
+        { ...slots[0], label: 'afternoon' },
+      ],
+    });
+    t.match(swapped.body, { slots: [{ opens: '13:00' }, { opens: '09:00' }], outside_count: 0 });
+    t.same((await patchSlots(tmd, { slots: [], remove: ['morning'] })).body.outside, ['2027-03-01T16:00']);
+    t.same(labels(await (await tmd.restart()).get(`${URL}/slots`)), ['afternoon']);
+  });
+
+  t.test('a patch with any fault changes nothing', async (t) => {
+    const tmd = await start(t, DESK);
+    const before = await tmd.get(`${URL}/slots`);
+    const good = { ...HOURS, label: 'good' };
+    const many = (length) => Array.from({ length }, (_, n) => ({ label: `s${n}`, from: '2027-03-01' }));
+    for (const [body, status, message] of [
+      [undefined, 400, /must be an object/],
+      [[good], 400, /must be an object/],
+      [{}, 400, /Give a slot/],
+      [{ slots: [good], delete: ['hours'] }, 400, /"delete" is not known/],
+      [{ slots: good }, 400, /^slots: must be a list/],
+      [{ slots: [good, null] }, 400, /^slots: must be a list/],
+      [{ slots: [good], remove: 'hours' }, 400, /^remove: must be a list/],
+      [{ remove: ['hours', 7] }, 400, /^remove: must be a list/],
+      [{ slots: [good, good] }, 400, /"good" twice/],
+      [{ slots: [HOURS], remove: ['hours'] }, 400, /"hours", which is also being set/],
+      [{ slots: [good, { label: 'bad', from: 'soon' }], remove: ['hours'] }, 400, /^The slot "bad": from/],
+      [{ slots: [good, { from: '2027-03-01' }] }, 400, /^The slot at index 1: .*label/],
+      [{ slots: [good], remove: ['hours', 'absent'] }, 404, /no slot "absent"/],
+      [{ slots: many(501) }, 400, /500 slots/],
+      [{ slots: many(500) }, 413, /500 slots/],
+    ]) {
+      t.match(await patchSlots(tmd, body), { status, body: { error: { message } } }, String(message));
+    }
+    t.equal((await patchSlots(tmd, { slots: [good], remove: ['hours'] }, 'ada')).status, 403);
+    t.strictSame(await tmd.get(`${URL}/slots`), before);
+    const full = await patchSlots(tmd, { slots: many(500), remove: ['hours'] });
+    t.equal(full.body.slots.length, 500, 'the limit is on the result');
+  });
+
   t.test(
     'an admin changes slots by publication and by command, also as an event-days TimeSlot',
     async (t) => {
@@ -110,6 +166,12 @@ export function slotContract(t, start) {
       t.match(await admin.call({ _tx_op: 'D', _m_path: 'desk', time_slots: ['hours'] }), { status: 'OK' });
       t.same(labels(await ada.call({ _tx_op: 'G', _m_path: 'desk' })), ['night']);
       t.same(labels(await admin.pub('delete-calendar', 'desk', { time_slots })), []);
+
+      const set = (label, remove) =>
+        admin.call({ _tx_op: 'S', _m_path: 'desk', time_slots: [{ ...HOURS, label }], remove });
+      await set('a');
+      t.match(await set('b', 'a'), { error: { message: 'remove: must be a list of labels.' } });
+      t.same(labels(await set('b', ['a'])), ['b']);
     },
   );
 

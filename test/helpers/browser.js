@@ -92,3 +92,18 @@ export async function barriersOn(page) {
     .filter(({ impact }) => impact === 'serious' || impact === 'critical')
     .map(({ id, nodes }) => `${id}: ${nodes[0].html} ${nodes[0].failureSummary}`);
 }
+
+/** A chat's message, by its text. */
+export const row = (page, text) =>
+  page.locator('.message', { has: page.locator('.text', { hasText: text }) });
+export const texts = (page) => page.locator('.message:not(.unsent) .text').allTextContents();
+
+export async function say(page, text) {
+  await page.getByLabel('Message', { exact: true }).fill(text);
+  await page.keyboard.press('Enter');
+}
+
+export async function act(page, text, name) {
+  await row(page, text).hover();
+  await button(row(page, text), name).click();
+}

@@ -1,11 +1,21 @@
 import { fileURLToPath } from 'node:url';
 import Fastify from 'fastify';
 import t from 'tap';
-import { fastifyTmd } from 'time-managed-data';
-import { button, link, loses, sees, signInAsAdmin, startBrowser } from '../helpers/browser.js';
+import { fastifyTmd, TmdError } from 'time-managed-data';
+import { button, downloadBy, link, loses, sees, signInAsAdmin, startBrowser } from '../helpers/browser.js';
 import { until } from '../helpers/process.js';
-import { accessTo, ADMIN, ADMIN_TOKEN, startServer, STREAMS, tempFolder } from '../helpers/server.js';
+import { caughtUp, statusOf } from '../helpers/publishers.js';
+import {
+  accessTo,
+  ADMIN,
+  ADMIN_TOKEN,
+  headersOf,
+  startServer,
+  STREAMS,
+  tempFolder,
+} from '../helpers/server.js';
 import { JWT_MODE, tokenFor } from '../helpers/tokens.js';
+import { AWAY, memoryIndex, startWith } from '../plugins/index-helpers.js';
 
 const visit = await startBrowser(t);
 
@@ -64,6 +74,34 @@ t.test('an admin signs in, creates a stream, draws its hours and blocks a date',
   t.equal((await tmd.request('GET', '/v1/streams/studio')).status, 404);
 });
 
+t.test("hours are saved whole or not at all, and beside another admin's changes", async (t) => {
+  const slot = (label, opens, closes) => ({ label, from: '2020-01-01', days: ['mon'], opens, closes });
+  const slots = [slot('early', '09:00', '10:00'), slot('late', '11:00', '12:00')];
+  const tmd = await startServer(t, { streams: { desk: { agenda: 'chat-log', slots } } });
+  const path = '/v1/streams/desk/slots';
+  const labels = async () => (await tmd.get(path)).slots.map(({ label }) => label);
+  const page = await visit(t, `${tmd.url}/#/streams/desk/hours`);
+  await signInAsAdmin(page);
+  await page.getByRole('checkbox', { name: 'Mon 10:00' }).click();
+
+  const writes = [];
+  await page.route(/\/slots/, (route) => {
+    const method = route.request().method();
+    return method !== 'GET' && writes.push(method) === 1 ? route.abort() : route.continue();
+  });
+  await button(page, 'Save hours').click();
+  await sees(t, page, page.getByRole('alert'));
+  t.same(await labels(), ['early', 'late']);
+
+  const holiday = { label: 'holiday', use_case: 'block', from: '2095-03-07', to: '2095-03-07' };
+  await tmd.request('PATCH', path, { as: ADMIN, body: { slots: [holiday], remove: ['late'] } });
+  await button(page, 'Save hours').click();
+  await sees(t, page, /^Saved$/);
+  await sees(t, page, button(page, 'Remove holiday'));
+  t.same(await labels(), ['holiday', 'mon 09:00-10:30', 'mon 11:00-12:00']);
+  t.same(writes, ['PATCH', 'PATCH']);
+});
+
 t.test('proposals are accepted only as they were read, and requests and status are shown', async (t) => {
   const slots = [{ label: 'once', from: '2020-01-01', to: '2020-01-01' }];
   const tmd = await startServer(t, { streams: { ...STREAMS, shut: { agenda: 'chat-log', slots } } });
@@ -106,6 +144,81 @@ t.test('proposals are accepted only as they were read, and requests and status a
   await sees(t, page, item('store-sqlite'));
   await tmd.connect('ada');
   await sees(t, page, page.getByLabel('Summary').getByText('2', { exact: true }));
+});
+
+t.test('each export button saves what the API gives', async (t) => {
+  const office = { agenda: 'meeting-claims', slots: [{ label: 'hours', from: '2020-01-01' }] };
+  const tmd = await startServer(t, { streams: { ...STREAMS, office, sensors: { agenda: 'data-logger' } } });
+  const text = 'ö😀 北京';
+  await tmd.add('lobby', { text });
+  await tmd.add('office', { start_time: '2095-03-01T09:00', title: text }, ADMIN);
+  await tmd.add('sensors', { tags: { room: '北京' }, fields: { temp: 21.5 } });
+  const page = await visit(t, `${tmd.url}/#/streams/lobby/settings`);
+  await signInAsAdmin(page);
+  const offered = {
+    lobby: ['csv', 'ndjson'],
+    office: ['csv', 'ndjson', 'ics'],
+    sensors: ['csv', 'ndjson', 'lp'],
+  };
+  for (const [name, formats] of Object.entries(offered)) {
+    await page.goto(`${tmd.url}/#/streams/${name}/settings`);
+    await page.getByRole('heading', { name, exact: true }).waitFor();
+    t.equal(await button(page, /^Export/).count(), formats.length);
+    for (const format of formats) {
+      const [download, saved] = await Promise.all([
+        page.waitForEvent('download'),
+        downloadBy(page, `Export .${format}`),
+      ]);
+      const given = await fetch(`${tmd.url}/v1/streams/${name}/export?format=${format}`, {
+        headers: headersOf(ADMIN),
+      });
+      t.equal(download.suggestedFilename(), `${name}.${format}`);
+      t.match(saved, '北京');
+      // Not `text()`, which would take a byte order mark off.
+      t.equal(saved, Buffer.from(await given.arrayBuffer()).toString());
+    }
+  }
+  await tmd.request('DELETE', '/v1/streams/sensors', { as: ADMIN });
+  await button(page, 'Export .csv').click();
+  await sees(t, page, page.getByRole('alert').filter({ hasText: 'sensors' }));
+});
+
+t.test('parked changes are retried or discarded, and a publisher is reindexed', async (t) => {
+  const index = memoryIndex('mine');
+  const tmd = await startWith(t, [index]);
+  const page = await visit(t, `${tmd.url}/#/admin/status`);
+  await signInAsAdmin(page);
+  const item = page.getByRole('listitem').filter({ has: button(page, 'Reindex'), hasText: 'mine' });
+  async function park(text) {
+    index.fault = () => new TmdError('INVALID', `No room for ${text}.`);
+    await tmd.add('lobby', { _tracking: text, text });
+    await sees(t, page, item.getByText('1 parked'));
+    await sees(t, page, item.getByText(`No room for ${text}.`));
+    index.fault = () => undefined;
+  }
+  await caughtUp(tmd);
+
+  await park('one');
+  await button(item, 'Retry parked').click();
+  await loses(t, page, '1 parked');
+  await park('two');
+  await button(item, 'Discard parked').click();
+  await button(page, 'Keep it').click();
+  t.equal((await statusOf(tmd, 'mine')).parked.length, 1);
+  await button(item, 'Discard parked').click();
+  await button(page, 'Discard it').click();
+  await loses(t, page, '1 parked');
+  t.same(index.log, ['published one']);
+
+  index.fault = () => AWAY;
+  await button(item, 'Reindex').click();
+  await button(page, 'Reindex it').click();
+  await sees(t, page, item.getByText('Failing'));
+  await sees(t, page, item.getByText(AWAY.message));
+  index.fault = () => undefined;
+  await sees(t, page, item.getByText('Up to date'));
+  t.ok(index.log.includes('reset lobby reindex'));
+  t.same([...index.entries.keys()], ['lobby/one', 'lobby/two']);
 });
 
 t.test('under a prefix and with tokens: sign-in, search, and a custom agenda', async (t) => {

@@ -1,22 +1,9 @@
 import t from 'tap';
-import { button, joinAs, link, loses, sees, startBrowser } from '../helpers/browser.js';
+import { act, button, joinAs, link, loses, row, say, sees, startBrowser, texts } from '../helpers/browser.js';
 import { freePort, projectWith, startProcess, until } from '../helpers/process.js';
 import { ADMIN, startServer } from '../helpers/server.js';
 
 const visit = await startBrowser(t);
-
-const row = (page, text) => page.locator('.message', { has: page.locator('.text', { hasText: text }) });
-const texts = (page) => page.locator('.message:not(.unsent) .text').allTextContents();
-
-async function say(page, text) {
-  await page.getByLabel('Message', { exact: true }).fill(text);
-  await page.keyboard.press('Enter');
-}
-
-async function act(page, text, name) {
-  await row(page, text).hover();
-  await button(row(page, text), name).click();
-}
 
 async function member(t, url, name) {
   const page = await visit(t, `${url}/#/streams/lobby`);

@@ -183,6 +183,9 @@ endpoint(
   async (t, tmd) => {
     t.equal((await putSlot(tmd, { from: '2027-01-01' })).slots.length, 2);
     t.equal((await tmd.request('DELETE', '/v1/streams/desk/slots/new', { as: ADMIN })).status, 403);
+    const body = { slots: [{ label: 'newer', from: '2027-01-01' }], remove: ['new'] };
+    t.equal((await tmd.request('PATCH', '/v1/streams/desk/slots', { as: ADMIN, body })).status, 403);
+    t.match(await tmd.get('/v1/streams/desk/slots'), { slots: { length: 2, 1: { label: 'new' } } });
   },
 );
 

@@ -9,7 +9,15 @@ import type { StreamProps } from '../streams/kinds.js';
 import { Button, Field } from '../ui/controls.js';
 import { Await, Badge, Notice } from '../ui/feedback.js';
 import { HoursPreview } from './hours-preview.js';
-import { changesBetween, type Week, weeklyOf, weekOf, withDateToggled, withWeek } from './slot-plan.js';
+import {
+  changesBetween,
+  inOrderOf,
+  type Week,
+  weeklyOf,
+  weekOf,
+  withDateToggled,
+  withWeek,
+} from './slot-plan.js';
 import { WeekGrid } from './week-grid.js';
 
 const MAX_SEATS = 10_000;
@@ -76,18 +84,22 @@ function Editor({ stream, query, initial }: StreamProps & { initial: Slot[] }): 
     setSlots(withWeek(slots, week, { today: now, from, seats: newSeats }));
   }
 
-  /** New slots go in before old ones go out, so that time which stays open is never closed in between. */
   async function save(): Promise<void> {
-    let count = 0;
-    for (const slot of [...put, ...remove]) {
-      const path = pathOf(stream.name, 'slots', slot.label);
-      const report = await (put.includes(slot)
-        ? client.request<SlotReport>('PUT', path, { body: slot })
-        : client.request<SlotReport>('DELETE', path));
-      count += report.outside_count;
-      setSaved(report.slots);
-    }
-    setOutside(count);
+    const path = pathOf(stream.name, 'slots');
+    // A slot that is gone already, by another admin or by a save whose answer was lost, would refuse the whole change.
+    const stored = await client.request<{ slots: Slot[] }>('GET', path);
+    const body = {
+      slots: put,
+      remove: remove.filter((label) => stored.slots.some((slot) => slot.label === label)),
+    };
+    const report =
+      body.slots.length + body.remove.length > 0
+        ? await client.request<SlotReport>('PATCH', path, { body })
+        : { ...stored, outside_count: 0 };
+    const result = inOrderOf(slots, report.slots);
+    setSaved(result);
+    setSlots((draft) => (draft === slots ? result : draft));
+    setOutside(report.outside_count);
   }
 
   return (

@@ -1,12 +1,13 @@
 import type { VNode } from 'preact';
 import { useEffect, useRef } from 'preact/hooks';
 import { CHAT, type Entry, LOGGER, type StreamInfo } from '../lib/api.js';
+import { watchChanges } from '../lib/live.js';
 import { useAction, useLoad } from '../lib/load.js';
 import { useSession } from '../lib/session.js';
 import { nameOf } from '../lib/text.js';
 import { formatSpan } from '../lib/time.js';
 import { Button } from '../ui/controls.js';
-import { Await, Badge, Empty, Notice } from '../ui/feedback.js';
+import { Await, Badge, Empty, Notice, Outcome } from '../ui/feedback.js';
 import { Avatar, FieldList, Page } from '../ui/page.js';
 
 const PER_STREAM = 50;
@@ -29,7 +30,7 @@ function Proposal({
   const isChat = stream.agenda === CHAT;
   // With the version that is on the page, an edit made since cannot be accepted unseen.
   const decide = (verb: 'accept' | 'reject') => (): void =>
-    action.run(() => source[verb](id, { version }).finally(onDecided));
+    action.run((holding) => source[verb](id, { version, ...holding }).finally(onDecided));
   return (
     <li class="proposal">
       <Avatar ucwid={ucwid} />
@@ -48,11 +49,13 @@ function Proposal({
           </p>
         )}
         <FieldList fields={isChat ? others : data} />
-        <Notice>{action.error}</Notice>
+        <Outcome action={action} />
       </div>
       <div class="row">
-        <Button onClick={decide('reject')}>Reject</Button>
-        <Button kind="primary" onClick={decide('accept')}>
+        <Button disabled={action.isHeld} onClick={decide('reject')}>
+          Reject
+        </Button>
+        <Button kind="primary" disabled={action.isHeld} onClick={decide('accept')}>
           Accept
         </Button>
       </div>
@@ -92,11 +95,8 @@ export function Proposals({ streams }: { streams: StreamInfo[] }): VNode {
     loaded.reload();
   };
   useEffect(() => {
-    const subscriptions = names.map((name) =>
-      client.stream(name).subscribe(refresh(name), { onError: refresh(name) }),
-    );
-    subscriptions.forEach(({ ready }, index) => void ready.then(refresh(names[index]!), () => {}));
-    return () => subscriptions.forEach((subscription) => subscription.close());
+    const stops = names.map((name) => watchChanges(client.stream(name), refresh(name)));
+    return () => stops.forEach((stop) => stop());
   }, [client, reconnects, names.join()]);
 
   return (

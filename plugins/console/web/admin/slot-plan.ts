@@ -118,11 +118,18 @@ export function withDateToggled(slots: Slot[], date: string): Slot[] {
 }
 
 /** What to send to get from the saved slots to the drafted ones. */
-export function changesBetween(saved: Slot[], draft: Slot[]): { put: Slot[]; remove: Slot[] } {
+export function changesBetween(saved: Slot[], draft: Slot[]): { put: Slot[]; remove: string[] } {
   const textOf = (slot: Slot): string => JSON.stringify(slot, Object.keys(slot).sort());
   const known = new Set(saved.map(textOf));
   return {
     put: draft.filter((slot) => !known.has(textOf(slot))),
-    remove: saved.filter(({ label }) => !draft.some((slot) => slot.label === label)),
+    remove: saved.map(({ label }) => label).filter((label) => !draft.some((slot) => slot.label === label)),
   };
+}
+
+/** The server's slots in the draft's order, on which `weeklyOf` depends, and then any that the draft lacks. */
+export function inOrderOf(draft: Slot[], slots: Slot[]): Slot[] {
+  const places = new Map(draft.map(({ label }, index) => [label, index]));
+  const placeOf = ({ label }: Slot): number => places.get(label) ?? draft.length;
+  return slots.toSorted((a, b) => placeOf(a) - placeOf(b));
 }

@@ -31,10 +31,10 @@ interface Publisher {
 function PublisherRow({ publisher, onChanged }: { publisher: Publisher; onChanged(): void }): VNode {
   const { client } = useSession();
   const action = useAction();
-  const [isAsking, setAsking] = useState(false);
+  const [asking, setAsking] = useState<'reindex' | 'discard'>();
   const { name, lag, pending_streams, parked, error } = publisher;
-  const post = (verb: string): Promise<unknown> =>
-    client.request('POST', `/v1/publishers/${encodeURIComponent(name)}/${verb}`).then(onChanged);
+  const send = (method: string, step: string): Promise<unknown> =>
+    client.request(method, `/v1/publishers/${encodeURIComponent(name)}/${step}`).then(onChanged);
   const isBehind = lag + pending_streams > 0;
   return (
     <li class="row wrap">
@@ -53,14 +53,29 @@ function PublisherRow({ publisher, onChanged }: { publisher: Publisher; onChange
         )}
         <Notice>{action.error ?? error ?? parked.at(-1)?.error.message}</Notice>
       </div>
-      {parked.length > 0 && <Button onClick={() => action.run(() => post('retry'))}>Retry parked</Button>}
-      <Button onClick={() => setAsking(true)}>Reindex</Button>
-      {isAsking && (
+      {parked.length > 0 && (
+        <>
+          <Button onClick={() => action.run(() => send('POST', 'retry'))}>Retry parked</Button>
+          <Button onClick={() => setAsking('discard')}>Discard parked</Button>
+        </>
+      )}
+      <Button onClick={() => setAsking('reindex')}>Reindex</Button>
+      {asking === 'discard' && (
+        <Confirm
+          title={`Discard what ${name} has parked?`}
+          verb="Discard it"
+          onConfirm={() => send('DELETE', 'parked')}
+          onClose={() => setAsking(undefined)}
+        >
+          <p>Its target goes without those changes until it is reindexed. The streams keep them.</p>
+        </Confirm>
+      )}
+      {asking === 'reindex' && (
         <Confirm
           title={`Reindex ${name}?`}
           verb="Reindex it"
-          onConfirm={() => post('reindex')}
-          onClose={() => setAsking(false)}
+          onConfirm={() => send('POST', 'reindex')}
+          onClose={() => setAsking(undefined)}
         >
           <p>Its target is sent everything again, and may be incomplete until that ends.</p>
         </Confirm>

@@ -1,7 +1,7 @@
 import type { VNode } from 'preact';
 import { useEffect, useRef, useState } from 'preact/hooks';
 import { hasRole } from '../lib/api.js';
-import { useAction } from '../lib/load.js';
+import { type Holding, useAction } from '../lib/load.js';
 import { go, href } from '../lib/route.js';
 import { useSession } from '../lib/session.js';
 import { filledIn } from '../lib/text.js';
@@ -19,7 +19,7 @@ interface DetailsProps {
   draft: Details;
   isGone: boolean;
   verb: string;
-  onSubmit(details: Details): Promise<void>;
+  onSubmit(details: Details, holding: Holding): Promise<void>;
   onBack(draft: Details): void;
 }
 
@@ -64,14 +64,15 @@ export function Book({ stream, query }: StreamProps): VNode {
   const { client, me } = useSession();
   const [chosen, setChosen] = useState<FreeTime>();
   const [draft, setDraft] = useState<Details>(me.role === 'member' ? { name: me.ucwid } : {});
-  const [isQueued, setQueued] = useState(false);
-  const claim = useClaim(stream.name, () => setQueued(true));
+  const claim = useClaim(stream.name);
 
-  async function book({ start_time, end_time }: FreeTime, { name, ...details }: Details): Promise<void> {
+  async function book(
+    { start_time, end_time }: FreeTime,
+    { name, ...details }: Details,
+    holding: Holding,
+  ): Promise<void> {
     if (!name) throw new Error('Give a name for the booking.');
-    const { id, key } = await claim({ start_time, end_time, title: name, ...details }).finally(() =>
-      setQueued(false),
-    );
+    const { id, key } = await claim({ start_time, end_time, title: name, ...details }, holding);
     go(href(['booking', stream.name, id], { key, zone: query.zone }));
   }
 
@@ -91,15 +92,12 @@ export function Book({ stream, query }: StreamProps): VNode {
                 draft={draft}
                 isGone={isGone}
                 verb={stream.approval === 'manual' ? 'Request this time' : 'Confirm booking'}
-                onSubmit={(details) => book(time, details)}
+                onSubmit={(details, holding) => book(time, details, holding)}
                 onBack={back}
               />
             ) : (
               <Join role={stream.access.write} to="book" />
             )}
-            <Notice tone="warn">
-              {isQueued && 'The server is holding your request. Keep this page open for the answer.'}
-            </Notice>
           </div>
         </div>
       )}

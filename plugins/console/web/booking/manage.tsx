@@ -58,7 +58,9 @@ function Move({ client, name, id, query, onDone }: BookingProps & { onDone(): vo
         {(time) => (
           <Form
             action={action}
-            onSubmit={() => client.stream(name).change(id, { start_time: time.start_time }).then(onDone)}
+            onSubmit={(_, holding) =>
+              client.stream(name).change(id, { start_time: time.start_time }, holding).then(onDone)
+            }
           >
             <When time={time} zone={zoneIn(query)} />
             <div class="row wrap">
@@ -126,7 +128,7 @@ function Summary({
         <Confirm
           title="Cancel this booking?"
           verb="Cancel it"
-          onConfirm={() => client.stream(name).drop(id).then(onCancelled)}
+          onConfirm={(holding) => client.stream(name).drop(id, holding).then(onCancelled)}
           onClose={() => setCancelling(false)}
         >
           <p>The time becomes free for others.</p>

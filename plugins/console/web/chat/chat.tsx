@@ -3,6 +3,7 @@ import { useEffect, useMemo, useReducer, useState } from 'preact/hooks';
 import { hasRole } from '../lib/api.js';
 import { go, href } from '../lib/route.js';
 import { useSession } from '../lib/session.js';
+import { messageOf } from '../lib/text.js';
 import { validDate } from '../lib/time.js';
 import { Join } from '../shell/sign-in.js';
 import type { StreamProps } from '../streams/kinds.js';
@@ -72,7 +73,7 @@ export function Chat({ stream, query }: StreamProps): VNode {
       </div>
       {timeline.error && (
         <Notice>
-          <span>{timeline.error.message}</span>
+          <span>{messageOf(timeline.error)}</span>
           <Button onClick={() => reopen({ ...asked })}>Try again</Button>
         </Notice>
       )}

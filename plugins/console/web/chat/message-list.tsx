@@ -1,5 +1,5 @@
 import { Fragment, type VNode } from 'preact';
-import { useMemo } from 'preact/hooks';
+import { useLayoutEffect, useMemo } from 'preact/hooks';
 import type { StreamInfo } from '../lib/api.js';
 import { useSession } from '../lib/session.js';
 import { dateAt, formatDate, MINUTE_MS } from '../lib/time.js';
@@ -47,6 +47,10 @@ export function MessageList({ stream, timeline, outgoing, marked, onReply, onLat
   const { ref, isAway, onScroll } = useScroll(timeline);
   const { shown } = timeline;
   const unsent = [...outgoing.unsent.values()].filter(({ id }) => !timeline.get(id));
+  // One that the subscription has brought was sent, whatever became of its reply.
+  useLayoutEffect(() => {
+    for (const id of outgoing.unsent.keys()) if (timeline.get(id)) outgoing.forget(id);
+  });
 
   function dateOf(message: Message): string {
     if (!dates.has(message)) dates.set(message, dateAt(message.start_time, stream.time_zone));

@@ -1,6 +1,7 @@
 import type { VNode } from 'preact';
 import { useEffect, useLayoutEffect, useRef, useState } from 'preact/hooks';
 import { hasRole, type StreamInfo } from '../lib/api.js';
+import { watchChanges } from '../lib/live.js';
 import { useAction, useLoad } from '../lib/load.js';
 import { href } from '../lib/route.js';
 import { useSession } from '../lib/session.js';
@@ -40,11 +41,8 @@ function Quote({ stream, id, known }: { stream: string; id: string; known: Messa
   const fetched = useLoad(async () => (known ? undefined : source.get(id)), [id, !known]);
   useEffect(() => {
     if (known) return;
-    // The timeline reports only on messages that it holds, and its own subscription shows any failure.
-    const subscription = source.subscribe(({ entry }) => entry.id === id && fetched.reload(), {
-      onError() {},
-    });
-    return () => subscription.close();
+    // The timeline reports only on messages that it holds.
+    return watchChanges(source, (change) => (!change || change.entry.id === id) && fetched.reload());
   }, [id, !known]);
   const message = known ?? (fetched.error ? undefined : fetched.value);
   return (
@@ -72,7 +70,9 @@ function Editor({ stream, message, onDone }: { stream: string; message: Message;
     <Form
       action={action}
       class="stack tight"
-      onSubmit={({ text }) => source.change(id, { text: text ?? '' }, { version }).then(onDone)}
+      onSubmit={({ text }, holding) =>
+        source.change(id, { text: text ?? '' }, { version, ...holding }).then(onDone)
+      }
     >
       <textarea
         ref={input}
@@ -141,7 +141,7 @@ export function MessageRow({ stream, message, quoted, isRun, isMarked, onReply }
         <Confirm
           title="Delete this message?"
           verb="Delete it"
-          onConfirm={() => client.stream(stream.name).drop(id)}
+          onConfirm={(holding) => client.stream(stream.name).drop(id, holding)}
           onClose={done}
         >
           <p>It is erased for everyone, and cannot be brought back.</p>

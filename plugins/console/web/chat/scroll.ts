@@ -35,7 +35,9 @@ export function useScroll(timeline: Timeline): Scroll {
     .map((row) => ({ row, offset: row.offsetTop - top }));
 
   function onScroll(): void {
-    const { scrollTop, scrollHeight, clientHeight } = ref.current!;
+    // A last event can come after the list has left the page.
+    if (!ref.current) return;
+    const { scrollTop, scrollHeight, clientHeight } = ref.current;
     const below = scrollHeight - scrollTop - clientHeight;
     // Only the reader's own move upwards ends following. Rows that grow do not.
     if (below < SLACK_PX) timeline.isFollowing = !timeline.hasNewer;
@@ -62,6 +64,8 @@ export function useScroll(timeline: Timeline): Scroll {
 
   useLayoutEffect(() => {
     const list = ref.current!;
+    timeline.readerAt = () =>
+      rowsOf(list).find((row) => row.offsetTop >= list.scrollTop + LEAD_PX)?.dataset.id;
     const observer = new ResizeObserver(() => timeline.isFollowing && list.scrollTo(0, list.scrollHeight));
     for (const element of [list, ...list.children]) observer.observe(element);
     return () => observer.disconnect();

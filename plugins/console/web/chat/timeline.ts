@@ -24,6 +24,8 @@ export class Timeline {
   isFollowing = false;
   /** The message to scroll to. The view clears it. */
   target: string | undefined;
+  /** The view's word on which message the reader is at. */
+  readerAt: (() => string | undefined) | undefined;
   #messages: Message[] = [];
   readonly #byId = new Map<string, Message>();
   #start = 0;
@@ -193,8 +195,8 @@ export class Timeline {
   #restart(): void {
     if (this.#isClosed) return;
     this.close();
-    const middle = this.#messages[Math.floor((this.#start + this.#end) / 2)];
-    this.onRestart(this.isFollowing ? {} : { from: middle?.start_time, id: middle?.id });
+    const read = this.get(this.readerAt?.() ?? '') ?? this.#messages[this.#start];
+    this.onRestart(this.isFollowing ? {} : { from: read?.start_time, id: read?.id });
   }
 
   #fail(error: Error): void {

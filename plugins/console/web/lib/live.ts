@@ -1,34 +1,51 @@
 import { useEffect, useRef } from 'preact/hooks';
-import type { Subscription } from './api.js';
+import type { Change, Fields, Stream, Subscription } from './api.js';
 import { useSession } from './session.js';
 
-/** Calls `onChange` on each message, and once the subscription stands, for what happened before that. */
-function useNudge(
-  subscribe: (nudge: () => void) => Subscription,
-  stream: string,
-  onChange: () => void,
-): void {
+/**
+ * Calls `onChange` with each change, and without one whenever changes may have gone unseen: once the subscription
+ * stands, and when it ends. If it is refused, so is the load that this prompts, which then shows the reason.
+ * Returns the function that stops it.
+ */
+export function watchChanges<Data extends Fields>(
+  stream: Stream<Data>,
+  onChange: (change?: Change<Data>) => void,
+): () => void {
+  let subscription: Subscription;
+  function subscribe(): void {
+    subscription = stream.subscribe(onChange, {
+      onError: ({ code }) => (code === 'HISTORY_GONE' ? subscribe() : onChange()),
+    });
+    subscription.ready.then(
+      () => onChange(),
+      () => {},
+    );
+  }
+  subscribe();
+  return () => subscription.close();
+}
+
+function useNudge(watch: (nudge: () => void) => () => void, stream: string, onChange: () => void): void {
   const { client, reconnects } = useSession();
   const latest = useRef(onChange);
   latest.current = onChange;
-  useEffect(() => {
-    const nudge = (): void => latest.current();
-    const subscription = subscribe(nudge);
-    subscription.ready.then(nudge, () => {});
-    return () => subscription.close();
-  }, [client, reconnects, stream]);
+  useEffect(() => watch(() => latest.current()), [client, reconnects, stream]);
 }
 
-/** If a subscription is refused, so is the load that it prompts, which then shows the reason. */
 export function useChanges(stream: string, onChange: () => void): void {
   const { client } = useSession();
-  useNudge((nudge) => client.stream(stream).subscribe(nudge, { onError: nudge }), stream, onChange);
+  useNudge((nudge) => watchChanges(client.stream(stream), nudge), stream, onChange);
 }
 
 /** Unlike changes, these also tell of new slots and of other people's proposals. */
 export function useMonthUpdates(stream: string, onChange: () => void): void {
   const topic = useSession().client.topic('month-update-available', stream);
-  useNudge((nudge) => topic.subscribe(nudge, { recent: false, onError: nudge }), stream, onChange);
+  function watch(nudge: () => void): () => void {
+    const subscription = topic.subscribe(nudge, { recent: false, onError: nudge });
+    subscription.ready.then(nudge, () => {});
+    return () => subscription.close();
+  }
+  useNudge(watch, stream, onChange);
 }
 
 /** For what sends no event. It rests while the tab is hidden. */

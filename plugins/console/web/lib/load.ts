@@ -54,24 +54,30 @@ export function useLoad<Value>(load: () => Promise<Value>, inputs: unknown[]): L
   };
 }
 
+/** The options by which a write tells its action that the server holds it. */
+export interface Holding {
+  onQueued(): void;
+}
+
 export interface Action {
   isBusy: boolean;
-  error: string | undefined;
-  run(work: () => Promise<unknown>): void;
+  /** Storage is away, and the server will deliver the request when it is back. */
+  isHeld?: boolean;
+  error?: string;
+  run(work: (holding: Holding) => Promise<unknown>): void;
 }
 
 /** Something that a user sets off, one at a time, with its failure kept for showing. */
 export function useAction(): Action {
-  const [state, setState] = useState<{ isBusy: boolean; error?: string }>({ isBusy: false });
+  const [state, setState] = useState<Omit<Action, 'run'>>({ isBusy: false });
   const running = useRef(false);
   return {
-    isBusy: state.isBusy,
-    error: state.error,
+    ...state,
     run(work) {
       if (running.current) return;
       running.current = true;
       setState({ isBusy: true });
-      void work()
+      void work({ onQueued: () => setState({ isBusy: true, isHeld: true }) })
         .then(() => undefined, messageOf)
         .then((error) => {
           running.current = false;

@@ -14,8 +14,12 @@ export function textOf(value: unknown): string {
   return typeof value === 'string' ? value : (JSON.stringify(value) ?? '');
 }
 
+/** The client words a timeout for programmers. */
+const TIMEOUT = /^No \w+ within \d+ ms \(timeoutMs\)\./;
+
 export function messageOf(error: unknown): string {
-  return error instanceof Error ? error.message : String(error);
+  const message = error instanceof Error ? error.message : String(error);
+  return message.replace(TIMEOUT, 'The server did not answer in time.');
 }
 
 /** A guest's name is a long random one, of which a few characters tell guests apart. */

@@ -1,11 +1,11 @@
 import type { VNode } from 'preact';
 import { BASE, type Fields, hasRole, pathOf, type StreamInfo } from '../lib/api.js';
-import { useAction } from '../lib/load.js';
+import { type Holding, useAction } from '../lib/load.js';
 import { useSession } from '../lib/session.js';
 import { DAY_MS, MINUTE_MS } from '../lib/time.js';
 import { Join } from '../shell/sign-in.js';
 import { Button } from '../ui/controls.js';
-import { Empty, Notice } from '../ui/feedback.js';
+import { Empty, Outcome } from '../ui/feedback.js';
 
 const STEP_MS = 10 * MINUTE_MS;
 const DEMO_DAYS = 14;
@@ -29,13 +29,13 @@ function demoSamples({ mean, swing }: { mean: number; swing: number }, days: num
 export function NoSamples({ stream }: { stream: StreamInfo }): VNode {
   const { client, me, server } = useSession();
   const action = useAction();
-  async function logDemo(): Promise<void> {
+  async function logDemo(holding: Holding): Promise<void> {
     // Older samples would be refused by a short retention.
     const days = stream.retention ? 1 : DEMO_DAYS;
     const samples = Object.entries(PLACES).flatMap(([room, climate]) =>
       demoSamples(climate, days).map((sample) => ({ ...sample, tags: { room } })),
     );
-    await client.stream(stream.name).add({ measurement: 'demo', samples });
+    await client.stream(stream.name).add({ measurement: 'demo', samples }, holding);
   }
   const header = server.sign_in === 'name' ? `'X-Ucwid: probe'` : '"Authorization: Bearer $TOKEN"';
   return (
@@ -48,7 +48,7 @@ export function NoSamples({ stream }: { stream: StreamInfo }): VNode {
       ) : (
         <Join role={stream.access.write} to="log samples" />
       )}
-      <Notice>{action.error}</Notice>
+      <Outcome action={action} />
       <p>Or send one of your own, and watch it arrive:</p>
       <pre>{`curl -H ${header} -d '{"fields": {"temp": 21.5}}' ${BASE}${pathOf(stream.name, 'entries').slice(1)}`}</pre>
     </Empty>

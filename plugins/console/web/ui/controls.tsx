@@ -1,9 +1,12 @@
-import type { ComponentChildren, VNode } from 'preact';
-import { useId, useMemo, useRef, useState } from 'preact/hooks';
-import type { Action } from '../lib/load.js';
+import { type ComponentChildren, createContext, type VNode } from 'preact';
+import { useContext, useId, useMemo, useRef, useState } from 'preact/hooks';
+import type { Action, Holding } from '../lib/load.js';
 import { filledIn } from '../lib/text.js';
-import { Notice } from './feedback.js';
+import { Outcome } from './feedback.js';
 import { Icon, type IconName } from './icon.js';
+
+/** A request that the server holds cannot be taken back, so its form offers nothing meanwhile. */
+const FormIsHeld = createContext(false);
 
 interface ButtonProps {
   kind?: 'primary' | 'danger' | 'quiet';
@@ -17,13 +20,14 @@ interface ButtonProps {
 }
 
 export function Button({ kind, icon, label, disabled, onClick, children }: ButtonProps): VNode {
+  const isHeld = useContext(FormIsHeld);
   return (
     <button
       type={onClick ? 'button' : 'submit'}
       class={`button ${kind ?? ''} ${children ? '' : 'square'}`}
       aria-label={label}
       title={label}
-      disabled={disabled}
+      disabled={isHeld || disabled}
       onClick={onClick}
     >
       {icon && <Icon name={icon} />}
@@ -55,7 +59,7 @@ export function Field({
 interface FormProps {
   action: Action;
   class?: string;
-  onSubmit(values: Record<string, string>): Promise<unknown>;
+  onSubmit(values: Record<string, string>, holding: Holding): Promise<unknown>;
   children: ComponentChildren;
 }
 
@@ -67,11 +71,11 @@ export function Form({ action, class: classes = 'stack', onSubmit, children }: F
       onSubmit={(event) => {
         event.preventDefault();
         const values = filledIn(event.currentTarget);
-        action.run(() => onSubmit(values));
+        action.run((holding) => onSubmit(values, holding));
       }}
     >
-      {children}
-      <Notice>{action.error}</Notice>
+      <FormIsHeld.Provider value={action.isHeld === true}>{children}</FormIsHeld.Provider>
+      <Outcome action={action} />
     </form>
   );
 }

@@ -1,6 +1,6 @@
 import type { ComponentChildren, VNode } from 'preact';
 import { useLayoutEffect, useRef } from 'preact/hooks';
-import { useAction } from '../lib/load.js';
+import { type Holding, useAction } from '../lib/load.js';
 import { Button, Form } from './controls.js';
 
 interface DialogProps {
@@ -32,7 +32,7 @@ export function Dialog({ title, onClose, children }: DialogProps): VNode {
 
 interface ConfirmProps extends DialogProps {
   verb: string;
-  onConfirm(): Promise<unknown>;
+  onConfirm(holding: Holding): Promise<unknown>;
 }
 
 /** Asks before something that cannot be undone. */
@@ -40,7 +40,7 @@ export function Confirm({ title, verb, onConfirm, onClose, children }: ConfirmPr
   const action = useAction();
   return (
     <Dialog title={title} onClose={onClose}>
-      <Form action={action} onSubmit={() => onConfirm().then(onClose)}>
+      <Form action={action} onSubmit={(_, holding) => onConfirm(holding).then(onClose)}>
         {children}
         <div class="row end">
           <Button onClick={onClose}>Keep it</Button>

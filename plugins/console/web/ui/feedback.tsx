@@ -1,5 +1,6 @@
 import type { ComponentChildren, VNode } from 'preact';
-import type { Loaded } from '../lib/load.js';
+import type { Action, Loaded } from '../lib/load.js';
+import { messageOf } from '../lib/text.js';
 import { Icon, type IconName } from './icon.js';
 
 type Tone = 'bad' | 'warn' | 'good';
@@ -17,6 +18,15 @@ export function Notice({
     <div class={`notice ${tone}`} role={tone === 'bad' ? 'alert' : 'status'}>
       {children}
     </div>
+  );
+}
+
+/** Why an action has failed, or why it is taking long. */
+export function Outcome({ action }: { action: Action }): VNode {
+  return action.isHeld ? (
+    <Notice tone="warn">The server is holding your request. Keep this page open for the answer.</Notice>
+  ) : (
+    <Notice>{action.error}</Notice>
   );
 }
 
@@ -61,7 +71,7 @@ export function Await<Value>({ loaded, keep, children }: AwaitProps<Value>): VNo
     <>
       {error && (
         <Notice>
-          <span>{error.message}</span>
+          <span>{messageOf(error)}</span>
           <button class="link" onClick={reload}>
             Try again
           </button>
