@@ -29,6 +29,8 @@ export interface FeedChange {
   topic: string;
   /** What outsiders get. Absent: the same. Null: nothing. */
   outside?: Change | null;
+  /** The stream is optimistic, but no relay has sent this ahead: it was planned, say, or imported. */
+  unrelayed?: boolean;
 }
 
 export function changeFor(who: Identity, { change, outside }: FeedChange): Change | null {

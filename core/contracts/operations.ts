@@ -32,6 +32,8 @@ export interface DataRequest {
   received: number;
   /** When to run it, if that is in the future. */
   at?: number | string;
+  /** The stream is optimistic, and the topic's subscribers have had the request already. */
+  relayed?: boolean;
 }
 
 /** What storage answers to a request that it has taken. */

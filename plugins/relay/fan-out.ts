@@ -22,10 +22,9 @@ export class FanOut {
     private readonly channels: ReadonlyMap<string, Channel>,
   ) {}
 
-  deliver(stream: string, changes: FeedChange[]): void {
-    this.#deliverTo(CHANGES_TOPIC, stream, changes);
-    // An optimistic stream's requests have been relayed already.
-    if (this.rules.stream(stream)?.optimistic) return;
+  deliver(stream: string, all: FeedChange[]): void {
+    this.#deliverTo(CHANGES_TOPIC, stream, all);
+    const changes = this.rules.stream(stream)?.optimistic ? all.filter(({ unrelayed }) => unrelayed) : all;
     for (let start = 0, end = 1; start < changes.length; start = end++) {
       const { topic } = changes[start]!;
       while (changes[end]?.topic === topic) end++;

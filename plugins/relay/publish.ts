@@ -72,7 +72,11 @@ export class Publisher {
     if (this.#bytesUnderWay > MAX_BYTES_UNDER_WAY) {
       throw new TmdError('UNAVAILABLE', 'Too many requests are waiting for storage. Try again shortly.');
     }
-    if (policy.optimistic && args.at === undefined) this.#relayAtOnce(who, message, args);
+    // Only storage can tell whether an `at` lies in the future.
+    if (policy.optimistic && (args.at ?? args.slot_req.at) == null) {
+      this.#relayAtOnce(who, message, args);
+      args.relayed = true;
+    }
     return {
       answer: this.#await(
         bus!.call({ op: 'request', stream, who: { ucwid: who.ucwid, role: who.role }, args }),

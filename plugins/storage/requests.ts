@@ -10,6 +10,7 @@ import {
   requireRole,
   type RequestStatus,
   type StorageRequest,
+  type StreamContext,
   type Taken,
   TmdError,
   type Views,
@@ -38,6 +39,18 @@ function keyOf({ ucwid }: Identity, request_id: string | undefined): string | un
   return request_id === undefined ? undefined : `${ucwid}\n${request_id}`;
 }
 
+/** An `at` in `slot_req` plans the request if it is a future time. Any other is the application's own field. */
+function withPlanLifted(args: DataRequest, { calendar }: StreamContext): DataRequest {
+  if (args.at !== undefined || args.slot_req.at == null) return args;
+  const { at: given, ...slot_req } = args.slot_req;
+  try {
+    const at = calendar.parse(given, 'at');
+    return at > args.received ? { ...args, at, slot_req } : args;
+  } catch {
+    return args;
+  }
+}
+
 function requireWriter(who: Identity, { name, context }: Stream): void {
   requireRole(who, context.access.write, `write to "${name}"`);
   if (!who.ucwid) throw new TmdError('UNAUTHORIZED', 'A writer needs a name. Send your credentials.');
@@ -51,12 +64,13 @@ export class Requests {
     this.#filters = engine.context.all('filter');
   }
 
-  submit({ stream: name, who, args }: Call<'request'>): Promise<Taken> {
+  submit({ stream: name, who, args: given }: Call<'request'>): Promise<Taken> {
     const { streams, context } = this.engine;
-    const { topic, _tracking, request_id, version, slot_req, received } = args;
-    const order: Order = { topic, _tracking, request_id, version, slot_req, received };
     const stream = streams.get(name);
     requireWriter(who, stream);
+    const args = withPlanLifted(given, stream.context);
+    const { topic, _tracking, request_id, version, slot_req, received, relayed } = args;
+    const order: Order = { topic, _tracking, request_id, version, slot_req, received, relayed };
     const at = args.at === undefined ? -Infinity : stream.context.calendar.parse(args.at, 'at');
     const request = keyOf(who, request_id);
     return streams.claim(name).writer.submit<Taken>({
@@ -187,6 +201,7 @@ export class Requests {
       id: req._tracking,
       ucwid: req.ucwid,
       request: keyOf(who, order.request_id),
+      relayed: order.relayed,
       now,
     });
     if (!change)

@@ -21,6 +21,9 @@ import { cutoffOf } from './retention.js';
 import { applyEdits, type SlotEdit } from './slot-edits.js';
 import { Writer, type WriterHost } from './writer.js';
 
+/** Relays that follow a stream live ask for its changes well before this many more have come. */
+const REMEMBERED_UNRELAYED = 10_000;
+
 /** What the store keeps about a stream. */
 export type StreamMeta = {
   /** The agenda and the zone that its data was filed under. */
@@ -51,6 +54,7 @@ export class Stream {
   /** The default time of an entry never runs backwards, even if the clock does. */
   lastReceived = 0;
   #meta: StreamMeta | null = null;
+  #unrelayed: Set<number> | undefined;
   #defined: { definition: StreamDefinition; context: StreamContext; kind: AgendaKind } | undefined;
 
   constructor(
@@ -101,6 +105,7 @@ export class Stream {
 
   load({ epoch, seq, meta }: Omit<StreamRow, 'name'>): void {
     this.history++;
+    this.#unrelayed = undefined;
     this.epoch = epoch;
     this.seq = seq;
     this.meta = meta as StreamMeta | null;
@@ -135,7 +140,19 @@ export class Stream {
     return entry.state === 'published' ? this.#publicForm(entry) : undefined;
   }
 
-  toFeed({ seq, op, entry: logged, erased, detail, payload, topic, was }: LoggedChange): FeedChange {
+  /** Marks a change of an optimistic stream that its data topic's subscribers have yet to hear of. */
+  noteUnrelayed(seq: number): void {
+    const seqs = (this.#unrelayed ??= new Set()).add(seq);
+    if (seqs.size > REMEMBERED_UNRELAYED) seqs.delete(seqs.values().next().value!);
+  }
+
+  toFeed(logged: LoggedChange): FeedChange {
+    const change = this.#forAudiences(logged);
+    if (this.#unrelayed?.has(logged.seq)) change.unrelayed = true;
+    return change;
+  }
+
+  #forAudiences({ seq, op, entry: logged, erased, detail, payload, topic, was }: LoggedChange): FeedChange {
     const entry = payload ? { ...logged, data: this.kind.expand!(logged, payload) } : logged;
     const change: Change = erased ? { seq, op, entry, erased } : { seq, op, entry };
     if (detail) change.detail = detail;

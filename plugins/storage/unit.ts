@@ -35,6 +35,8 @@ export interface Cause {
   now: number;
   /** The entries keep their versions and dates, as those from a snapshot do. */
   restoring?: boolean;
+  /** A relay has sent the request on without waiting for storage. */
+  relayed?: boolean;
 }
 
 interface Logged {
@@ -155,6 +157,10 @@ export class Unit {
     const main = changes.find(({ entry }) => entry.id === cause.id) ?? changes.at(-1);
     if (main) main.request = cause.request;
     for (const change of changes) batch.stage(change);
+    if (batch.stream.context.optimistic) {
+      for (const change of changes)
+        if (!cause.relayed || change !== main) batch.stream.noteUnrelayed(change.seq);
+    }
     this.#records.apply();
     for (const [date, amount] of this.#counts ?? []) batch.count(date, amount);
     this.isApplied = true;

@@ -192,6 +192,47 @@ export function slotContract(t, start) {
     });
   });
 
+  t.test('a future "at" among the fields plans the request, and any other is a field', async (t) => {
+    const tmd = await start(t);
+    const ada = await tmd.connect('ada');
+    const later = { text: 'later', at: '2999-01-01' };
+    for (const { planned } of [await tmd.add('lobby', later), await ada.add('lobby', later)]) {
+      t.strictSame([planned.at, planned.slot_req], [Date.parse(later.at), { text: 'later' }]);
+    }
+    const kept = ['the pub', '2001-01-01', 8].map((at) => ({ text: 'now', at }));
+    for (const fields of kept) await tmd.add('lobby', fields);
+    t.strictSame(
+      (await tmd.entries('lobby')).map(({ data }) => data),
+      kept,
+    );
+  });
+
+  t.test('on an optimistic stream, what was not relayed at once follows its commit', async (t) => {
+    const tmd = await start(t, {
+      streams: {
+        fast: { agenda: 'chat-log', optimistic: true },
+        sensors: { agenda: 'data-logger', optimistic: true },
+      },
+    });
+    const ada = await tmd.connect('ada');
+    for (const stream of ['fast', 'sensors']) await ada.sub('add-data', stream);
+    await ada.add('fast', { text: 'never', at: '2999-01-01' });
+    await ada.add('fast', { text: 'at once' });
+    await ada.add('fast', { text: 'overdue' }, { at: 0 });
+    await ada.add('fast', { text: 'planned' }, { at: Date.now() + 200 });
+    t.same(
+      (await ada.take(3)).map(({ slot_req }) => slot_req.text),
+      ['at once', 'overdue', 'planned'],
+    );
+    await ada.add('sensors', { fields: { v: 1 } });
+    await tmd.request('POST', '/write?db=sensors', { as: 'ada', body: 'air v=2' });
+    t.match(await ada.take(2), [
+      { slot_req: { fields: { v: 1 } } },
+      { slot_req: { samples: [{ fields: { v: 2 } }] } },
+    ]);
+    t.same(await ada.drain(), []);
+  });
+
   t.test('a planned request is listed, can be cancelled, and otherwise runs', async (t) => {
     const tmd = await start(t);
     const ada = await tmd.connect('ada');
