@@ -23,6 +23,10 @@ export function isFree(verdict: Verdict): verdict is FreeTime {
 }
 
 const NOT_OFFERED: Obstacle = { code: 'NO_SLOT', message: 'No booking can start at that time.' };
+const NO_HOURS: Obstacle = {
+  code: 'NO_SLOT',
+  message: 'Nothing can be booked until an admin gives the stream a slot.',
+};
 const TOO_SOON: Obstacle = { code: 'NO_SLOT', message: 'That time is past, or too soon to be booked.' };
 const TOO_FAR: Obstacle = { code: 'NO_SLOT', message: 'That time is too far ahead to be booked.' };
 const TAKEN: Obstacle = { code: 'CONFLICT', message: 'That time is taken.' };
@@ -69,7 +73,7 @@ export class Diary {
     if (start < this.earliest) return TOO_SOON;
     if (start > this.latest) return TOO_FAR;
     const [verdict] = await this.#verdicts(this.scope.dayAt(start), start, start + 1);
-    return verdict ?? NOT_OFFERED;
+    return verdict ?? (this.scope.stream.slots.length > 0 ? NOT_OFFERED : NO_HOURS);
   }
 
   /** The free times that start on the day and within `[from, to)`, in order. */

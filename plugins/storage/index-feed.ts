@@ -38,7 +38,8 @@ function forIndex(stream: Stream, logged: LoggedChange, full: boolean): Change |
   const { change, outside = change } = stream.toFeed(logged);
   if (!outside || (outside.erased && outside.op !== 'dropped')) return undefined;
   if (!full) return outside;
-  return outside.erased ? { ...outside, entry: { ...change.entry, state: 'published', data: {} } } : change;
+  const { id, ucwid } = change.entry;
+  return outside.erased ? { ...outside, entry: { ...outside.entry, id, ucwid } } : change;
 }
 
 /** Adds the dates that a change touches, or for a batch of samples, the months. */

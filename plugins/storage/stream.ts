@@ -152,8 +152,11 @@ export class Stream {
     return change;
   }
 
-  #forAudiences({ seq, op, entry: logged, erased, detail, payload, topic, was }: LoggedChange): FeedChange {
-    const entry = payload ? { ...logged, data: this.kind.expand!(logged, payload) } : logged;
+  #forAudiences(logged: LoggedChange): FeedChange {
+    const { seq, op, erased, detail, payload, topic, was } = logged;
+    const entry = payload
+      ? { ...logged.entry, data: this.kind.expand!(logged.entry, payload) }
+      : logged.entry;
     const change: Change = erased ? { seq, op, entry, erased } : { seq, op, entry };
     if (detail) change.detail = detail;
     if (entry.state === 'published') {
@@ -162,7 +165,12 @@ export class Stream {
     }
     if (was !== 'published') return { change, topic, outside: null };
     // An edit has sent the entry back to the moderators. To everyone else it is gone until they accept it.
-    const gone = this.#publicForm({ ...entry, state: 'published', data: {} }, true);
+    // The times that it asks for are part of the proposal, and of the former ones the log has only the start.
+    const start_time = logged.moved_from ?? entry.start_time;
+    const { end_time, ...gone } = this.#publicForm(
+      { ...entry, state: 'published', start_time, data: {} },
+      true,
+    );
     return { change, topic, outside: { seq, op: 'dropped', entry: gone, erased: true } };
   }
 

@@ -241,6 +241,7 @@ export class Unit {
       erased: after ? undefined : true,
       topic,
       was: before?.entry.state ?? null,
+      moved_from: before && before.entry.start_time !== start_time ? before.entry.start_time : undefined,
       json,
       arrival: before?.arrival ?? seq,
       previous: before && { start_time: before.entry.start_time, seq: before.seq },

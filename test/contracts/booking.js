@@ -86,6 +86,24 @@ export function bookingContract(t, start) {
     t.notMatch(JSON.stringify([seen, heard, await live.drain(), await late.drain()]), /secret/);
   });
 
+  t.test('others do not learn the times that a waiting move asks for', async (t) => {
+    const tmd = await start(t, office({ approval: 'manual', options: { duration_minutes: [30, 60] } }));
+    const [live, booker] = [await tmd.connect('bob'), await tmd.connect('ada')];
+    const { id } = (await booker.add('office', { start_time: START })).entry;
+    await tmd.request('POST', `${URL}/entries/${id}/accept`, { as: ADMIN });
+    await live.sub('changes', 'office');
+    const slot_req = { start_time: '2099-04-06T10:00', end_time: '2099-04-06T11:00' };
+    await booker.pub('change-data', 'office', { _tracking: id, slot_req });
+    const { changes } = await tmd.get(`${URL}/changes?since=2`, 'bob');
+    t.strictSame(
+      [...(await live.take(1)), ...changes].map(({ op, entry }) => [op, entry.start_time, entry.end_time]),
+      [
+        ['dropped', START, undefined],
+        ['dropped', START, undefined],
+      ],
+    );
+  });
+
   t.test("an agenda's routes obey access, check their query, and are in OpenAPI", async (t) => {
     const tmd = await start(t, office({ access: { read: 'member' } }));
     t.equal((await tmd.request('GET', `${URL}/availability`)).status, 401);

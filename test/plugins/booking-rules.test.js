@@ -213,3 +213,11 @@ t.test('availability is bounded, and says what is wrong', async (t) => {
     message: /must be 1\./,
   });
 });
+
+t.test('a stream without slots says that it needs one', async (t) => {
+  const diary = await diaryOf(t, { slots: [] });
+  await t.rejects(diary.add({ start_time: '2027-03-01T09:00' }, 'ada'), {
+    code: 'NO_SLOT',
+    message: /gives the stream a slot/,
+  });
+});

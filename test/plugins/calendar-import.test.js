@@ -22,8 +22,12 @@ const hour = (uid, start, more = '') => event(uid, `DTSTART${start} DURATION:PT1
 const zone = (name, offset) =>
   `BEGIN:VTIMEZONE TZID:${name} BEGIN:STANDARD DTSTART:19700101T000000 TZOFFSETFROM:${offset} TZOFFSETTO:${offset} END:STANDARD END:VTIMEZONE`;
 
-async function start(t) {
-  const tmd = await startServer(t, { streams: { room: ROOM } }, { clock: () => Date.parse('2027-03-01') });
+async function start(t, fields) {
+  const tmd = await startServer(
+    t,
+    { streams: { room: { ...ROOM, ...fields } } },
+    { clock: () => Date.parse('2027-03-01') },
+  );
   const headers = { 'content-type': 'text/calendar' };
   return {
     ...tmd,
@@ -242,3 +246,19 @@ t.test('from the command line, in more than one part', async (t) => {
   t.equal(stdout.match(/BEGIN:VEVENT/g).length, 31);
   t.match(await run('export room --option from'), { code: 2, stderr: /name=value/ });
 });
+
+t.test(
+  'occurrences past the retention are refused, and the rest of their series is kept in step',
+  async (t) => {
+    const { send, busy } = await start(t, { retention: '30d' });
+    const series = (count) =>
+      calendar(hour('rent', ':20270110T090000Z', `RRULE:FREQ=MONTHLY;COUNT=${count}`));
+    t.match(await send(series(3), 'from=2027-01-01'), {
+      imported: 2,
+      rejected: [{ message: /retention of 30d/ }],
+      rejected_count: 1,
+    });
+    t.match(await send(series(2), 'from=2027-01-01'), { unchanged: 1, removed: 1, rejected_count: 1 });
+    t.same(await busy(), ['rent 02-10T09:00 60']);
+  },
+);

@@ -43,6 +43,8 @@ type Result = 'imported' | 'replaced' | 'unchanged' | 'removed' | 'rejected';
 class Sync {
   readonly counts = { imported: 0, replaced: 0, unchanged: 0, removed: 0 };
   readonly #current = new Set<string>();
+  /** Occurrences past the retention. Their events were read, so their stale entries may still be removed. */
+  readonly #expired: ImportReport['rejected'] = [];
 
   constructor(
     private readonly space: Workspace<BookingOptions>,
@@ -65,11 +67,13 @@ class Sync {
         await this.#inParts(stale, (scope, { id }) => this.#remove(scope, id));
       }
     }
-    const listed = rejected.sort((a, b) => a.line - b.line).slice(0, LISTED_REJECTIONS);
+    const listed = [...rejected, ...this.#expired]
+      .sort((a, b) => a.line - b.line)
+      .slice(0, LISTED_REJECTIONS);
     return {
       ...this.counts,
       rejected: listed.map(({ line, message }) => ({ line, message })),
-      rejected_count: rejected.length,
+      rejected_count: rejected.length + this.#expired.length,
     };
   }
 
@@ -94,6 +98,11 @@ class Sync {
   async #put(scope: Scope<BookingOptions>, occurrence: Expansion['occurrences'][number]): Promise<Result> {
     const { entries, records, stream, who, now } = scope;
     const { line, uid, recurrence, title, start_time, end_time } = occurrence;
+    if (end_time <= scope.cutoff) {
+      const message = `The event is further back than the stream's retention of ${stream.retention}.`;
+      this.#expired.push({ line, message });
+      return 'rejected';
+    }
     const id = `busy-${opaqueId(JSON.stringify([this.calendar, uid, recurrence]))}`;
     const stored = await entries.get(id);
     try {
