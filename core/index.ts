@@ -34,6 +34,7 @@ export { changeFor, hasRole, isInsider, requireRole, ROLES, type FeedChange } fr
 export { firstWhere } from './bisect.js';
 export { Bodies, type BodyMessage } from './bodies.js';
 export { OFFERED } from './contracts/operations.js';
+export { missingPeer } from './config/modules.js';
 export { readSlot } from './config/slots.js';
 export { readStream } from './config/streams.js';
 export { withDeadline } from './deadline.js';

@@ -69,7 +69,10 @@ export interface Plugin<Config = Fields> {
   agendas?: readonly AgendaKind[];
   /** The options that `loadClass` will be asked for, so that a module that is missing is a fault of the config. */
   classKeys?: readonly string[];
-  /** Faults that a schema cannot express, as `[key, message]`. Runs on options that pass the schema. */
+  /**
+   * Faults that a schema cannot express, as `[key, message]`. An empty key stands for the plugin as a whole. Runs on
+   * options that pass the schema.
+   */
   check?(config: Config, server: ServerSettings): [key: string, message: string][];
   /** For a store: its way in and out for `tmd backup` and `tmd restore`, which run without `setup`. */
   archive?(config: Config, data_dir: string): MaybePromise<Archive>;

@@ -34,6 +34,18 @@ function locate(specifier: string, baseDir: string): string {
   throw new Error(`"${specifier}" is neither built in nor an installed package.${hint}`);
 }
 
+/** For a plugin's `check`: a fault if an optional peer of this package is not installed. `install` may add a version. */
+export function missingPeer(name: string, install = name): [key: string, message: string][] {
+  try {
+    import.meta.resolve(name);
+    return [];
+  } catch {
+    return [
+      ['', `needs the package ${name} beside time-managed-data. Install it with: npm install ${install}`],
+    ];
+  }
+}
+
 let isOwnPackageLent = false;
 
 function lendOwnPackage(url: string): void {

@@ -95,7 +95,7 @@ function optionProblems({ path, plugin, config }: PluginInstance, server: unknow
     if (problems.length > 0 || !plugin.check || !isObject(server)) return problems;
     return plugin
       .check(config, server as unknown as ServerSettings)
-      .map(([key, message]) => ({ path: [...path, ...key.split('.')], message }));
+      .map(([key, message]) => ({ path: key ? [...path, ...key.split('.')] : path, message }));
   } catch (error) {
     return [{ path, message: `the plugin cannot check its options: ${messageOf(error)}` }];
   }

@@ -1,4 +1,4 @@
-import { type ConfigOf, durationMs } from '../../core/index.js';
+import { type ConfigOf, durationMs, missingPeer } from '../../core/index.js';
 
 const TEXT = { type: 'string', minLength: 1 } as const;
 const DURATION = { type: 'string', format: 'duration' } as const;
@@ -85,7 +85,7 @@ function serverProblem(server: string): string | undefined {
 
 export function checkConfig(config: NatsConfig): [key: string, message: string][] {
   const { servers, prefix, user, password, token, creds, heartbeat } = config;
-  const problems: [key: string, message: string][] = [];
+  const problems = missingPeer('nats', 'nats@2');
   for (const [at, problem] of servers.map(serverProblem).entries())
     if (problem) problems.push([`servers.${at}`, problem]);
   if (!/^[\w-]+(\.[\w-]+)*$/.test(prefix))

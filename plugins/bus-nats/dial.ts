@@ -10,15 +10,6 @@ export interface Server {
   connect(): Promise<NatsConnection>;
 }
 
-async function loadDriver(): Promise<typeof import('nats')> {
-  try {
-    return await import('nats');
-  } catch (error) {
-    if ((error as NodeJS.ErrnoException).code !== 'ERR_MODULE_NOT_FOUND') throw error;
-    throw new StartError('plugins.bus-nats: needs the NATS client. Run "npm install nats@2".');
-  }
-}
-
 function readCreds(file: string): Buffer {
   try {
     return readFileSync(file);
@@ -33,7 +24,7 @@ export async function serversOf(
   { config, resolve }: PluginContext<NatsConfig>,
   name: string,
 ): Promise<Server[]> {
-  const nats = await loadDriver();
+  const nats = await import('nats');
   const files = config.tls && TlsFiles.read(config.tls, 'plugins.bus-nats.tls', resolve);
   const options: ConnectionOptions = {
     name,

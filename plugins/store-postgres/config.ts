@@ -1,4 +1,4 @@
-import { type ConfigOf, durationMs } from '../../core/index.js';
+import { type ConfigOf, durationMs, missingPeer } from '../../core/index.js';
 
 export const SCHEMA = {
   type: 'object',
@@ -37,7 +37,7 @@ export type PostgresConfig = ConfigOf<typeof SCHEMA>;
 
 /** No message quotes the URL, which may hold a password. */
 export function check(config: PostgresConfig): [key: string, message: string][] {
-  const faults: [string, string][] = [];
+  const faults = missingPeer('pg');
   if (!/^postgres(ql)?:\/\//.test(config.url) || !URL.canParse(config.url.replace('@/', '@host/'))) {
     faults.push([
       'url',

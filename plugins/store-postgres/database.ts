@@ -132,9 +132,7 @@ export class Database {
   }
 
   static async of(config: PostgresConfig): Promise<Database> {
-    const driver = await import('pg').catch(() => {
-      throw new StartError('store-postgres needs the package pg. Install it with: npm install pg');
-    });
+    const driver = await import('pg');
     return new Database(driver.default, config);
   }
 

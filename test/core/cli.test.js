@@ -1,5 +1,6 @@
-import { readFileSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { cpSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { fileURLToPath } from 'node:url';
 import t from 'tap';
 import { projectWith, startProcess, tmd, until } from '../helpers/process.js';
 import { tempFolder } from '../helpers/server.js';
@@ -37,6 +38,43 @@ t.test('init --agenda writes an agenda that runs, also where the package is not 
     stdout: /Add these to tmd\.config\.json/,
   });
   t.match(await tmd(['init', '--agenda', '../up'], { cwd }), { code: 1, stderr: /lower-case/ });
+});
+
+t.test('each optional package that a config needs and lacks is named, all at once', async (t) => {
+  const [root, bare] = [fileURLToPath(new URL('../..', import.meta.url)), tempFolder()];
+  for (const name of ['dist', 'package.json'])
+    cpSync(join(root, name), join(bare, name), { recursive: true });
+  for (const name of Object.keys(JSON.parse(readFileSync(join(root, 'package.json'))).dependencies)) {
+    const link = join(bare, 'node_modules', name);
+    mkdirSync(dirname(link), { recursive: true });
+    symlinkSync(join(root, 'node_modules', name), link);
+  }
+  const cli = join(bare, 'dist/core/cli/main.js');
+  t.equal((await tmd(['check'], { cli, cwd: projectWith() })).code, 0);
+
+  const cwd = projectWith({
+    plugins: {
+      'bus-nats': { servers: ['nats://127.0.0.1:1'] },
+      'store-postgres': { url: 'postgres://127.0.0.1:1/none' },
+      keyv: { adapter: '@keyv/redis', url: 'redis://127.0.0.1:1' },
+    },
+  });
+  for (const args of [['check'], ['start', '--port', '0'], ['backup', 'backup.gz']]) {
+    const { code, stderr } = await tmd(args, { cli, cwd });
+    t.equal(code, 1, args[0]);
+    t.same(
+      stderr
+        .trim()
+        .split('\n')
+        .map((line) => /(plugins\S+): .* npm install (\S+)$/.exec(line)?.slice(1))
+        .sort(),
+      [
+        ['plugins.bus-nats', 'nats@2'],
+        ['plugins.keyv.adapter', '@keyv/redis'],
+        ['plugins.store-postgres', 'pg'],
+      ],
+    );
+  }
 });
 
 t.test('a config is read in each format and encoding', async (t) => {

@@ -14,10 +14,10 @@ export const CLI = fileURLToPath(new URL('../../dist/core/cli/main.js', import.m
 const ENVIRONMENT = { ...process.env, NODE_OPTIONS: '' };
 
 /** Runs `tmd` to its end. */
-export function tmd(args, { cwd, env, input } = {}) {
+export function tmd(args, { cwd, env, input, cli = CLI } = {}) {
   return new Promise((resolve) => {
     const options = { cwd, env: { ...ENVIRONMENT, ...env }, maxBuffer: 1 << 28 };
-    const child = execFile(process.execPath, [CLI, ...args], options, (error, stdout, stderr) =>
+    const child = execFile(process.execPath, [cli, ...args], options, (error, stdout, stderr) =>
       resolve({ code: error?.code ?? 0, stdout, stderr }),
     );
     child.stdin.on('error', () => {}).end(input);
