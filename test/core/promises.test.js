@@ -1,5 +1,6 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import Database from 'better-sqlite3';
 import t from 'tap';
 import { CONFIG, FIXTURES, NOW, unpack } from '../helpers/data-fixture.js';
 import { tmd as command, until } from '../helpers/process.js';
@@ -36,9 +37,19 @@ async function checkAnswers(t, tmd, folder) {
   }
 }
 
+/** Keyv expires values by the real clock, by which a fixture's recent windows ended an hour after it was written. */
+function renewState(folder) {
+  const db = new Database(join(folder, 'state.db'));
+  db.prepare(
+    `UPDATE state SET expires = :end, value = json_set(value, '$.expires', :end) WHERE expires IS NOT NULL`,
+  ).run({ end: BigInt(Date.now() + 3_600_000) });
+  db.close();
+}
+
 for (const name of readdirSync(FIXTURES)) {
   t.test(`the data folder ${name} opens whole, and goes on working`, async (t) => {
     const [data_dir, time] = [unpack(name), { now: NOW }];
+    renewState(data_dir);
     const tmd = await startServer(t, { ...CONFIG, data_dir }, { clock: () => time.now });
     await checkAnswers(t, tmd, data_dir);
     const ada = await tmd.connect('ada');
