@@ -27,13 +27,13 @@ const read = (page) => readFileSync(join(ROOT, page), 'utf8');
 const blocks = (page, language) =>
   [...read(page).matchAll(new RegExp(`^\`\`\`${language}\n(.*?)^\`\`\``, 'gms'))].map(([, code]) => code);
 
-/** A folder in which the package is installed. */
+/** A folder as `npm init` leaves it, in which the package is installed. */
 function project() {
   const folder = tempFolder();
   mkdirSync(join(folder, 'node_modules'));
   symlinkSync(ROOT, join(folder, 'node_modules/time-managed-data'));
   symlinkSync(join(ROOT, 'node_modules/fastify'), join(folder, 'node_modules/fastify'));
-  writeFileSync(join(folder, 'package.json'), '{"type":"module"}');
+  writeFileSync(join(folder, 'package.json'), '{"type":"commonjs"}');
   return folder;
 }
 
@@ -63,25 +63,41 @@ t.test('links lead somewhere, and the README lists every page', async (t) => {
   );
 });
 
+t.test('links to a section name one of its headings', async (t) => {
+  const anchorsOf = (page) =>
+    [...read(page).matchAll(/^#+ (.*)/gm)].map(([, heading]) =>
+      heading
+        .toLowerCase()
+        .replace(/[^\w -]/g, '')
+        .replaceAll(' ', '-'),
+    );
+  const broken = PAGES.flatMap((page) =>
+    [...read(page).matchAll(/\]\((?!https?:)([^)#]*)#([^)]+)\)/g)]
+      .filter(([, file, anchor]) => !anchorsOf(file ? join(dirname(page), file) : page).includes(anchor))
+      .map(([link]) => `${page}: ${link}`),
+  );
+  t.same(broken, []);
+});
+
 t.test('every config in the manual is valid', async (t) => {
   const configs = PAGES.flatMap((page) => blocks(page, 'json').map((code) => [page, code])).filter(
     ([, code]) => /^\{\s*"(preset|server|plugins|streams)"/.test(code),
   );
+  const baseDir = project();
+  writeFileSync(join(baseDir, 'poll-agenda.mjs'), read('docs/examples/poll-agenda.mjs'));
+  writeFileSync(join(baseDir, 'relay.mjs'), blocks('docs/overriding.md', 'js')[0]);
   for (const [page, code] of configs) {
     for (const [, name] of code.matchAll(/\$\{(\w+)\}/g))
       process.env[name] = ADDRESSES[name] ?? 'a-secret-of-32-characters-or-more';
-    await t.resolves(
-      resolveConfig(JSON.parse(code), { file: page, baseDir: join(ROOT, 'docs/examples') }),
-      page,
-    );
+    await t.resolves(resolveConfig(JSON.parse(code), { file: page, baseDir }), page);
   }
 });
 
 t.test('the examples of running from code run', async (t) => {
   for (const code of blocks('docs/configuration.md', 'js')) {
     const cwd = project();
-    writeFileSync(join(cwd, 'main.js'), code.replace('listen()', 'listen({ port: 0 })'));
-    await promisify(execFile)(process.execPath, ['main.js'], {
+    writeFileSync(join(cwd, 'main.mjs'), code.replace('listen()', 'listen({ port: 0 })'));
+    await promisify(execFile)(process.execPath, ['main.mjs'], {
       cwd,
       env: { ...process.env, NODE_OPTIONS: '' },
     });
@@ -114,8 +130,8 @@ t.test('the JSON Schema for editors takes the example config, and finds a misspe
 
 t.test('the example publisher writes what is published', async (t) => {
   const baseDir = project();
-  writeFileSync(join(baseDir, 'audit-trail.js'), blocks('docs/indexes.md', 'js')[0]);
-  const tmd = await startServer(t, { plugins: { './audit-trail.js': {} } }, { baseDir });
+  writeFileSync(join(baseDir, 'audit-trail.mjs'), blocks('docs/indexes.md', 'js')[0]);
+  const tmd = await startServer(t, { plugins: { './audit-trail.mjs': {} } }, { baseDir });
   for (const stream of ['moderated', 'lobby']) await tmd.add(stream, { text: 'x', _tracking: stream });
   const trail = join(baseDir, 'audit.log');
   t.equal(await until(() => existsSync(trail) && readFileSync(trail, 'utf8')), 'lobby 1 published lobby\n');
@@ -123,8 +139,8 @@ t.test('the example publisher writes what is published', async (t) => {
 
 t.test('the example filter holds links', async (t) => {
   const baseDir = project();
-  writeFileSync(join(baseDir, 'link-filter.js'), blocks('docs/plugins.md', 'js')[0]);
-  const tmd = await startServer(t, { plugins: { './link-filter.js': {} } }, { baseDir });
+  writeFileSync(join(baseDir, 'link-filter.mjs'), blocks('docs/plugins.md', 'js')[0]);
+  const tmd = await startServer(t, { plugins: { './link-filter.mjs': {} } }, { baseDir });
   for (const text of ['see https://example.com', 'hello']) await tmd.add('lobby', { text });
   t.same(
     (await tmd.entries('lobby', 'state=all', ADMIN)).map(({ state }) => state),
