@@ -128,6 +128,15 @@ export async function resolveConfig(raw: unknown, origin: ConfigOrigin = {}): Pr
   const problems = [...environment.problems, ...environment.check(() => findProblems(CONFIG_SCHEMA, config))];
 
   const { instances, complete } = await loadPlugins(config, { ...origin, baseDir }, problems);
+  for (const problem of problems) {
+    const [key, deeper] = problem.path;
+    if (
+      deeper === undefined &&
+      instances.some(({ plugin }) => plugin.name === key) &&
+      !Object.hasOwn(CONFIG_SCHEMA.properties, key!)
+    )
+      problem.message = `is a plugin. Put its options under "plugins": { "${key}": … }.`;
+  }
   for (const instance of instances)
     problems.push(...environment.check(() => optionProblems(instance, config.server)));
   for (const { path, plugin, config: options } of instances) {

@@ -132,12 +132,12 @@ export class Streams {
 
   define(name: string, raw: Fields): Promise<{ stream: Stream; created: boolean }> {
     return this.#administer(async () => {
-      const definition = readStream(name, raw, this.host.agendas);
+      // A template's streams may belong to other processes.
+      const rows = this.tokens ? await this.#refresh() : [];
+      const definition = readStream(name, this.#withKeptSlots(name, raw), this.host.agendas);
       if (Object.hasOwn(this.host.configured, name)) {
         throw new TmdError('CONFLICT', `The stream "${name}" is defined in the config. Change it there.`);
       }
-      // A template's streams may belong to other processes.
-      const rows = this.tokens ? await this.#refresh() : [];
       const before = this.#definitions;
       const after = new Map(before).set(name, definition);
       const [problem] = this.#clashes(after, rows);
@@ -218,6 +218,16 @@ export class Streams {
 
   #definitionOf(name: string, definitions: Definitions): StreamDefinition | undefined {
     return definitions.get(name) ?? matchStream(definitions, name);
+  }
+
+  /** A stream's description lacks its slots, so putting that back must not take them away. */
+  #withKeptSlots(name: string, raw: Fields): Fields {
+    const former = this.#streams.get(name)?.meta
+      ? this.#definitionOf(name, this.#definitions)
+      : this.#definitions.get(name);
+    return raw.slots === undefined && former && former.agenda === raw.agenda
+      ? { ...raw, slots: former.slots }
+      : raw;
   }
 
   #keep(name: string): Stream {

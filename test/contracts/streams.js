@@ -35,6 +35,27 @@ export function streamContract(t, start) {
     t.equal((await again.add('news', { text: 'y' })).entry.state, 'proposed');
   });
 
+  t.test('a definition without slots leaves the slots, and one with them replaces all', async (t) => {
+    const slots = [{ label: 'hours', from: '2020-01-01' }];
+    const tmd = await start(t, { streams: { 'desk-*': { ...CHAT, slots } } });
+    const labels = async (server, name) =>
+      (await server.get(`/v1/streams/${name}/slots`)).slots.map(({ label }) => label);
+    await put(tmd, 'help', { ...CHAT, slots });
+    await tmd.add('desk-1', { text: 'x' });
+    for (const name of ['help', 'desk-1']) {
+      await put(tmd, `${name}/slots/extra`, { from: '2030-01-01' });
+      const { stream } = await tmd.get(`/v1/streams/${name}`, ADMIN);
+      await put(tmd, name, { ...stream, approval: 'manual' });
+    }
+    await put(tmd, 'desk-new', CHAT);
+    const again = await tmd.restart();
+    t.same(await labels(again, 'help'), ['hours', 'extra']);
+    t.same(await labels(again, 'desk-1'), ['hours', 'extra']);
+    t.same(await labels(again, 'desk-new'), []);
+    await put(again, 'help', { ...CHAT, slots: [] });
+    t.same(await labels(again, 'help'), []);
+  });
+
   t.test('removing users leaves users2 and users-archive intact', async (t) => {
     const tmd = await start(t);
     const all = ['users', 'users2', 'users-archive'];

@@ -133,6 +133,10 @@ t.test('plugins load by path and by package, and a list makes several instances'
   );
 });
 
+t.test("a plugin's options at the top level are pointed to their place", async (t) => {
+  t.match(await problemsOf({ relay: { rate_limit: false } }), [/relay: is a plugin.*"plugins": \{ "relay"/]);
+});
+
 t.test('plugins start in the order of their needs, and stop in reverse', async (t) => {
   const events = [];
   const step = (name, needs) =>
