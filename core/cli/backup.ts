@@ -26,7 +26,7 @@ async function archiveOf(flags: ConfigFlags): Promise<{ archive: Archive; data_d
 function tally(rows: AsyncIterable<ArchiveRow>): AsyncIterable<ArchiveRow> & { summary(): string } {
   const counts = { stream: 0, entry: 0, change: 0 } as Record<string, number>;
   return {
-    summary: () => `${counts.stream} streams, ${counts.entry} entries, ${counts.change} changes`,
+    summary: () => `streams: ${counts.stream}, entries: ${counts.entry}, changes: ${counts.change}`,
     async *[Symbol.asyncIterator]() {
       for await (const row of rows) {
         counts[row.type] = (counts[row.type] ?? 0) + 1;

@@ -23,6 +23,9 @@ export function orderPlugins(instances: PluginInstance[]): {
   const problems: Problem[] = [];
   const providers = (service: string): PluginInstance[] =>
     instances.filter(({ plugin }) => plugin.provides?.includes(service));
+  const feedsPublishers = instances.some(({ plugin }) =>
+    plugin.needs?.some((need) => /^publisher\??$/.test(need)),
+  );
 
   function visit(instance: PluginInstance, trail: PluginInstance[]): void {
     const { path, plugin } = instance;
@@ -41,6 +44,13 @@ export function orderPlugins(instances: PluginInstance[]): {
         });
       }
       for (const provider of found) visit(provider, [...trail, instance]);
+    }
+    if (plugin.provides?.includes('publisher') && !feedsPublishers) {
+      problems.push({
+        path,
+        message:
+          'would stay empty, since the plugin "publishers" is off. Turn that on, or set this one to false.',
+      });
     }
     for (const service of soleServices(plugin)) {
       const first = providers(service)[0]!;

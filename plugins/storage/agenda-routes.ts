@@ -60,7 +60,7 @@ export async function runRoute(
   requireRole(
     who,
     route.role ?? context.access[route.method === 'GET' ? 'read' : 'write'],
-    `${action} on "${name}"`,
+    `use the route ${action} of "${name}"`,
   );
   // Elsewhere an empty value counts as absent. Here that would turn a forgotten filter into "everything".
   const empty = Object.keys(args.query).find((key) => args.query[key] === '' && args.method === 'DELETE');

@@ -70,7 +70,7 @@ export function archiveContract(t, from, to) {
     const [expected, answer] = [await stateOf(original), (await postOnce(original)).text];
     await original.kill('SIGTERM');
 
-    t.match(await tmd(['backup', first], { cwd: source }), { code: 0, stderr: /6 streams, 5 entries/ });
+    t.match(await tmd(['backup', first], { cwd: source }), { code: 0, stderr: /streams: 6, entries: 5/ });
     t.match(await tmd(['restore', first, '--keep-epoch'], { cwd: target }), { code: 0 });
     await tmd(['backup', second], { cwd: target });
     t.equal(rowsIn(second), rowsIn(first));

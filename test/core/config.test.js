@@ -187,3 +187,11 @@ t.test('an agenda that lacks a method stops the start, by name', async (t) => {
   const plugins = [defineAgenda({ name: 'half', summary: '', agenda: Half })];
   t.match(await problemsOf({}, { plugins }), [/"half" lacks publish_data, drop_published_data/]);
 });
+
+t.test('an index that nothing would feed is refused', async (t) => {
+  t.match(await problemsOf({ plugins: { publishers: false } }), {
+    length: 1,
+    0: /plugins\.index-search: would stay empty, since the plugin "publishers" is off/,
+  });
+  t.same(await problemsOf({ plugins: { publishers: false, 'index-search': false } }), []);
+});

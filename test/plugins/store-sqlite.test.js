@@ -23,6 +23,7 @@ async function open(t, data_dir = tempFolder()) {
       'http-api': false,
       keyv: false,
       publishers: false,
+      'index-search': false,
       'index-api': false,
       session: false,
     },
