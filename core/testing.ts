@@ -43,7 +43,14 @@ export async function testAgenda(
   let time = 0;
   const config = {
     data_dir,
-    plugins: { relay: false, websocket: false, 'http-api': false, publishers: false },
+    plugins: {
+      relay: false,
+      websocket: false,
+      'http-api': false,
+      publishers: false,
+      'index-search': false,
+      'index-api': false,
+    },
     streams: { [STREAM]: { agenda: plugin.agendas?.[0]?.name ?? plugin.name, ...stream } },
   };
   const server = await createServer(config, { plugins: [plugin], clock: () => time }).catch((error) => {
