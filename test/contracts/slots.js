@@ -201,9 +201,10 @@ export function slotContract(t, start) {
     }
     const kept = ['the pub', '2001-01-01', 8].map((at) => ({ text: 'now', at }));
     for (const fields of kept) await tmd.add('lobby', fields);
+    await ada.add('lobby', later, { at: 0 });
     t.strictSame(
       (await tmd.entries('lobby')).map(({ data }) => data),
-      kept,
+      [...kept, later],
     );
   });
 
