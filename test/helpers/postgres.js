@@ -113,7 +113,17 @@ export async function startPostgres(t) {
  * write, and `bare` does not. `tenant` may add to what is done at each call.
  */
 export async function openStore(t, options, { streams = {}, tenant = {}, data_dir = tempFolder() } = {}) {
-  const unused = ['storage', 'relay', 'websocket', 'http-api', 'keyv', 'publishers', 'index-api', 'session'];
+  const unused = [
+    'storage',
+    'relay',
+    'websocket',
+    'http-api',
+    'keyv',
+    'publishers',
+    'index-search',
+    'index-api',
+    'session',
+  ];
   const plugins = { ...Object.fromEntries(unused.map((name) => [name, false])), 'store-postgres': options };
   const server = await createServer({ data_dir, streams, plugins }, { logStream: { write() {} } });
   t.teardown(() => server.close());
