@@ -4,6 +4,7 @@ import { createServer } from 'node:http';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import t from 'tap';
+import { shardOf } from 'time-managed-data';
 import { clusterOn, processesOf } from '../helpers/cluster.js';
 import { startNats } from '../helpers/nats.js';
 import { sql, startPostgres } from '../helpers/postgres.js';
@@ -17,6 +18,17 @@ const LONG = { timeout: 400_000 };
 
 t.setTimeout(900_000);
 const [nats, postgres] = await Promise.all([startNats(t), startPostgres(t)]);
+
+/** Notes in the table `fenced` whom the fence would refuse. Unless `enforced`, they write all the same. */
+const watchedFence = (enforced) => `
+  CREATE TABLE fenced (shard int, token bigint);
+  ALTER FUNCTION fence RENAME TO real_fence;
+  CREATE FUNCTION fence(_shard int, _token bigint, _after bigint, _seq bigint) RETURNS text LANGUAGE plpgsql AS $$
+  DECLARE _refusal text := real_fence(_shard, _token, _after, _seq);
+  BEGIN
+    IF _refusal IS NOT NULL THEN INSERT INTO fenced VALUES (_shard, _token); END IF;
+    RETURN CASE WHEN ${enforced} THEN _refusal END;
+  END $$`;
 
 /** Two relays and two storage processes, with every default, under load. */
 async function loadedCluster(t) {
@@ -39,19 +51,23 @@ async function loadedCluster(t) {
     await until(() => before.every(([stream, count]) => countOf(stream) >= count + 5), 90_000);
   }
 
-  async function pauseOwnerPastItsLease() {
+  /** Resolves once the commit that the owner was about to send has met the fence, under a token that is void. */
+  async function pauseOwnerPastItsLease({ enforced }) {
+    await sql(database, watchedFence(enforced));
     const owner = await cluster.ownerOf('office', relays[0]);
     writeFileSync(file, '');
     await until(() => !existsSync(file));
     await progress();
     owner.child.kill('SIGCONT');
+    const stale =
+      'SELECT FROM fenced JOIN leases USING (shard) WHERE shard = $1 AND fenced.token < leases.token';
+    await until(async () => (await sql(database, stale, [shardOf('office')])).length > 0);
     await cluster.settled();
     await progress();
-    return owner;
   }
 
   await progress();
-  return { database, cluster, relays, workload, progress, pauseOwnerPastItsLease };
+  return { cluster, relays, workload, progress, pauseOwnerPastItsLease };
 }
 
 t.test(
@@ -74,11 +90,7 @@ t.test(
     await owner.restart();
     await recover();
 
-    t.match(
-      (await pauseOwnerPastItsLease()).logs.join(),
-      /no longer has the lease/,
-      'the paused owner was fenced',
-    );
+    await pauseOwnerPastItsLease({ enforced: true });
 
     const isReady = async (node) => (await node.request('GET', '/readyz')).status === 200;
     await nats.stop();
@@ -99,12 +111,8 @@ t.test(
 );
 
 t.test('without fencing, the checker finds what the paused owner has done', LONG, async (t) => {
-  const { database, relays, workload, pauseOwnerPastItsLease } = await loadedCluster(t);
-  await sql(
-    database,
-    'CREATE OR REPLACE FUNCTION fence(_shard int, _token bigint, _after bigint, _seq bigint) RETURNS text LANGUAGE sql AS $$ SELECT NULL $$',
-  );
-  await pauseOwnerPastItsLease();
+  const { relays, workload, pauseOwnerPastItsLease } = await loadedCluster(t);
+  await pauseOwnerPastItsLease({ enforced: false });
   await workload.finish();
   const faults = await checkWorkload(workload, relays[1], { patienceMs: 3000 });
   t.comment(faults.join('\n'));
