@@ -39,7 +39,7 @@ export function trustedProxies({ server }: ResolvedConfig): string[] | false {
   return server.trust_proxy.length > 0 && server.trust_proxy;
 }
 
-/** Options for Node's server. A body has no deadline, because an import may take hours. */
+/** Options for Node's server. A whole request has no deadline, because an import may take hours. */
 export function nodeOptions({ server }: ResolvedConfig, tls: TlsFiles | undefined): object {
   const headersTimeout = Math.min(durationMs(server.headers_timeout), MAX_TIMER_MS);
   const http = {

@@ -22,6 +22,7 @@ export interface ServerSettings {
   tls?: { cert: string; key: string; ca?: string };
   trust_proxy: string[];
   headers_timeout: string;
+  body_timeout: string;
   log_level: string;
   /** Not a config key. A command such as `tmd import` runs this server for itself, so open no other port. */
   offline?: boolean;

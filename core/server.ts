@@ -18,6 +18,7 @@ import {
   trackConnections,
   trustedProxies,
 } from './listener.js';
+import { endStalledBodies } from './stalled-bodies.js';
 
 /** How long a stop waits for HTTP requests that are still running. */
 const CLOSE_GRACE_MS = 3000;
@@ -77,6 +78,7 @@ export async function buildServer(config: ResolvedConfig, options: ServerOptions
     trustProxy: trustedProxies(config),
   });
   const dropConnections = trackConnections(app);
+  endStalledBodies(app, config.server.body_timeout);
   if (tls?.ca) requireClientCertificates(app, tls);
   app.setNotFoundHandler(({ method, url }) => {
     throw new TmdError('NOT_FOUND', `There is no route ${method} ${url.split('?')[0]}.`);

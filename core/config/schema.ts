@@ -147,6 +147,12 @@ export const CONFIG_SCHEMA = {
           default: '20s',
           description: "How long a request's headers may take, and a TLS handshake may stall.",
         },
+        body_timeout: {
+          type: 'string',
+          format: 'duration',
+          default: '5m',
+          description: "How long the sender of a request's body may stay silent. `0s` is no limit.",
+        },
         log_level: {
           enum: ['silent', 'error', 'warn', 'info', 'debug'],
           default: 'info',
