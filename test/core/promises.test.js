@@ -1,12 +1,12 @@
-import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import Database from 'better-sqlite3';
 import t from 'tap';
-import { CONFIG, FIXTURES, NOW, unpack } from '../helpers/data-fixture.js';
-import { tmd as command, until } from '../helpers/process.js';
+import { checkAnswers, checkGoesOn, CONFIG, fixturesOf, NOW, unpack } from '../helpers/data-fixture.js';
+import { linked, linkStatus, startRelay, startStorage } from '../helpers/linked.js';
+import { tmd as command, freePort, until } from '../helpers/process.js';
 import { publicApi, snapshotLines } from '../helpers/public-api.js';
-import { caughtUp } from '../helpers/publishers.js';
-import { ADMIN, startServer, tempFolder } from '../helpers/server.js';
+import { startServer, tempFolder } from '../helpers/server.js';
+import { followAsLinkServer } from '../plugins/index-helpers.js';
 
 t.test('nothing that programs may rely on has gone, and all of it is on record', async (t) => {
   const [now, promised] = [await publicApi(t), snapshotLines()];
@@ -22,21 +22,6 @@ t.test('nothing that programs may rely on has gone, and all of it is on record',
   );
 });
 
-/** `actual` without the fields that `expected` lacks, since a later release may add some. */
-function narrowed(actual, expected) {
-  if (typeof actual !== 'object' || actual === null || typeof expected !== 'object' || expected === null)
-    return actual;
-  if (Array.isArray(actual)) return actual.map((item, at) => narrowed(item, expected[at]));
-  return Object.fromEntries(Object.keys(expected).map((key) => [key, narrowed(actual[key], expected[key])]));
-}
-
-async function checkAnswers(t, tmd, folder) {
-  await caughtUp(tmd);
-  for (const [route, expected] of JSON.parse(readFileSync(join(folder, 'answers.json')))) {
-    t.strictSame(narrowed(await tmd.get(route, ADMIN), expected), expected, route);
-  }
-}
-
 /** Keyv expires values by the real clock, by which a fixture's recent windows ended an hour after it was written. */
 function renewState(folder) {
   const db = new Database(join(folder, 'state.db'));
@@ -46,7 +31,7 @@ function renewState(folder) {
   db.close();
 }
 
-for (const name of readdirSync(FIXTURES)) {
+for (const name of fixturesOf('sqlite')) {
   t.test(`the data folder ${name} opens whole, and goes on working`, async (t) => {
     const [data_dir, time] = [unpack(name), { now: NOW }];
     renewState(data_dir);
@@ -55,13 +40,7 @@ for (const name of readdirSync(FIXTURES)) {
     const ada = await tmd.connect('ada');
     await ada.sub('news', 'p');
     t.match(await ada.next(), { text: 'recent' });
-    t.match(await ada.add('lobby', { text: 'again' }, { request_id: 'first' }), { seq: 1 });
-    t.match(await ada.add('office', { start_time: '2027-03-04T09:00' }), {
-      error: { message: /as many bookings/ },
-    });
-    time.now = Date.parse('2027-03-02T08:30Z');
-    await until(async () => (await tmd.entries('lobby')).at(-1).data.text === 'planned');
-    await until(async () => (await tmd.get('/v1/streams/office/changes')).changes.at(-1).op === 'reminder');
+    await checkGoesOn(t, tmd, time);
   });
 
   t.test(`the backup ${name} restores whole`, async (t) => {
@@ -70,5 +49,29 @@ for (const name of readdirSync(FIXTURES)) {
       code: 0,
     });
     await checkAnswers(t, await startServer(t, { ...CONFIG, data_dir }, { clock: () => NOW }), cwd);
+  });
+}
+
+for (const name of fixturesOf('link')) {
+  t.test(`the relay of ${name} hands over what it held, to the storage that it knew`, async (t) => {
+    const options = { clock: () => NOW };
+    const relay = await startRelay(t, { data_dir: unpack(name, 'relay') }, options);
+    const statusOf = (id) => relay.get(`/v1/streams/lobby/requests/${id}`, 'ada');
+    t.match(await Promise.all(['empty', 'one', 'two'].map(statusOf)), [
+      { state: 'ERR', error: { code: 'INVALID' } },
+      { state: 'QUEUED' },
+      { state: 'QUEUED' },
+    ]);
+    const port = await freePort();
+    const config = { data_dir: unpack(name, 'storage'), plugins: { 'index-link-server': { port } } };
+    await linked(startStorage(t, relay.url, config, options));
+    await until(async () => (await linkStatus(relay)).held.count === 0);
+    t.same(
+      (await relay.entries('lobby')).map(({ ucwid, data }) => `${ucwid}: ${data.text}`),
+      ['ada: stored', 'ada: Grüße aus 北京 😀', 'ada: held'],
+    );
+    t.equal((await linkStatus(relay)).storages.length, 1);
+    const { documents } = await followAsLinkServer(t, { port });
+    t.same(await until(() => documents.size > 0 && [...documents.keys()]), ['lobby-2027-03']);
   });
 }

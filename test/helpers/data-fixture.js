@@ -1,15 +1,12 @@
-/**
- * Data folders that releases have written, which every later release must open. Run as a script with a name, it
- * writes a new one into `test/fixtures/data`. Add one with each new format version, and never change an old one.
- */
+/** Data that releases have written, which every later release must open. `write-fixture.js` makes it. */
 
-import { mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { gunzipSync, gzipSync } from 'node:zlib';
-import { tmd as command } from './process.js';
+import { gunzipSync } from 'node:zlib';
+import { until } from './process.js';
 import { caughtUp } from './publishers.js';
-import { ADMIN, startServer, tempFolder } from './server.js';
+import { ADMIN, tempFolder } from './server.js';
 
 export const FIXTURES = fileURLToPath(new URL('../fixtures/data', import.meta.url));
 export const NOW = Date.parse('2027-03-01T12:00Z');
@@ -27,80 +24,49 @@ export const CONFIG = {
   },
 };
 
-const ROUTES = [
-  ...[
-    'lobby/entries',
-    'lobby/changes',
-    'lobby/months',
-    'lobby/planned',
-    'lobby/refused',
-    'room-1/entries?state=all',
-    'made/entries',
-  ],
-  ...['office/entries', 'office/slots', 'office/availability?from=2027-03-02&to=2027-03-04'],
-  ...['sensors/samples', 'sensors/series?field=temp&every=day', 'sensors/changes', 'sensors/months'],
-].map((route) => `/v1/streams/${route}`);
+/** The names of the fixtures of one kind, of which there must be some. */
+export function fixturesOf(kind) {
+  const names = readdirSync(FIXTURES).filter((name) => name.startsWith(`${kind}-`));
+  if (names.length === 0) throw new Error(`There is no ${kind} fixture.`);
+  return names;
+}
 
-/** A copy of a fixture's files, unpacked. */
-export function unpack(name) {
+/** A copy of the files in a fixture, or in a folder of one, unpacked. */
+export function unpack(...path) {
   const folder = tempFolder();
-  for (const file of readdirSync(join(FIXTURES, name))) {
+  for (const file of readdirSync(join(FIXTURES, ...path))) {
     writeFileSync(
       join(folder, file.replace(/\.gz$/, '')),
-      gunzipSync(readFileSync(join(FIXTURES, name, file))),
+      gunzipSync(readFileSync(join(FIXTURES, ...path, file))),
     );
   }
   return folder;
 }
 
-async function fill(tmd) {
-  const act = (method, path, body, as = ADMIN, headers = {}) =>
-    tmd.request(method, `/v1/streams/${path}`, { as, body, headers });
-  await act('POST', 'lobby/entries', { text: 'Grüße aus 北京 😀' }, 'ada', { 'idempotency-key': 'first' });
-  for (const _tracking of ['edited', 'dropped']) await tmd.add('lobby', { text: 'draft', _tracking }, ADMIN);
-  await act('PATCH', 'lobby/entries/edited', { text: 'moved to February', start_time: '2027-02-10' });
-  await act('DELETE', 'lobby/entries/dropped');
-  await act('POST', 'lobby/entries?at=2027-03-02', { text: 'planned' });
-  await act('POST', 'lobby/entries', { text: 'refused', start_time: 'soon' });
-  await tmd.add('room-1', { text: 'waiting' });
-  await act('PUT', 'made', { agenda: 'chat-log' });
-  await tmd.add('made', { text: 'in a stream that an admin made' });
-  await tmd.add('office', { start_time: '2027-03-02T09:00', title: 'Check-up' });
-  await act('PUT', 'office/slots/off', { use_case: 'block', from: '2027-03-03', to: '2027-03-03' });
-  const fields = (n) => ({
-    temp: 20 + (n % 17) / 4,
-    ratio: n / 7,
-    count: String(2n ** 62n + BigInt(n)),
-    ok: n % 2 === 0,
-    ...(n % 50 === 0 && { note: `n${n}` }),
-  });
-  const samples = Array.from({ length: 200 }, (_, n) => ({
-    fields: fields(n),
-    types: { count: 'integer' },
-    time_ns: `${1_800_000_000 + 600 * n}000000123`,
-  }));
-  await tmd.add('sensors', { measurement: 'air', tags: { room: 'hall' }, samples });
-  await (await tmd.connect()).pub('news', 'p', { text: 'recent' });
-  const store = tmd.server.service('store');
-  while ((await store.records('sensors', 'a/m/', 'a/n', 1)).items.length > 0)
-    await new Promise((resolve) => setTimeout(resolve, 100));
-  await caughtUp(tmd);
+/** `actual` without the fields that `expected` lacks, since a later release may add some. */
+function narrowed(actual, expected) {
+  if (typeof actual !== 'object' || actual === null || typeof expected !== 'object' || expected === null)
+    return actual;
+  if (Array.isArray(actual)) return actual.map((item, at) => narrowed(item, expected[at]));
+  return Object.fromEntries(Object.keys(expected).map((key) => [key, narrowed(actual[key], expected[key])]));
 }
 
-if (process.argv[1] === fileURLToPath(import.meta.url)) {
-  const target = join(FIXTURES, process.argv[2]);
-  const tmd = await startServer({ teardown() {} }, CONFIG, { clock: () => NOW });
-  await fill(tmd);
-  const answers = await Promise.all(
-    [...ROUTES, '/v1/search?q=grusse'].map(async (route) => [route, await tmd.get(route, ADMIN)]),
-  );
-  writeFileSync(join(tmd.dataDir, 'answers.json'), JSON.stringify(answers));
-  await tmd.close();
-  await command(['backup', 'backup.ndjson', '--data-dir', '.'], { cwd: tmd.dataDir });
-  mkdirSync(target, { recursive: true });
-  for (const file of readdirSync(tmd.dataDir).filter((name) => /\.(db|json|ndjson)$|^index-id$/.test(name))) {
-    writeFileSync(join(target, `${file}.gz`), gzipSync(readFileSync(join(tmd.dataDir, file))), {
-      flag: 'wx',
-    });
+/** The server must answer as the one did that wrote the fixture. */
+export async function checkAnswers(t, tmd, folder) {
+  await caughtUp(tmd);
+  for (const [route, expected] of JSON.parse(readFileSync(join(folder, 'answers.json')))) {
+    t.strictSame(narrowed(await tmd.get(route, ADMIN), expected), expected, route);
   }
+}
+
+/** Request ids, limits, plans and reminders must still hold. `time.now` is the server's clock. */
+export async function checkGoesOn(t, tmd, time) {
+  const ada = await tmd.connect('ada');
+  t.match(await ada.add('lobby', { text: 'again' }, { request_id: 'first' }), { seq: 1 });
+  t.match(await ada.add('office', { start_time: '2027-03-04T09:00' }), {
+    error: { message: /as many bookings/ },
+  });
+  time.now = Date.parse('2027-03-02T08:30Z');
+  await until(async () => (await tmd.entries('lobby')).at(-1).data.text === 'planned');
+  await until(async () => (await tmd.get('/v1/streams/office/changes')).changes.at(-1).op === 'reminder');
 }

@@ -12,7 +12,7 @@ export const PASSWORD = 'password-for-tests';
 const DEBIAN = '/usr/lib/postgresql';
 
 /** Debian keeps the server's programs off the path. */
-function program(name) {
+export function program(name) {
   const [newest] = existsSync(DEBIAN) ? readdirSync(DEBIAN).sort((a, b) => b - a) : [];
   return newest ? join(DEBIAN, newest, 'bin', name) : name;
 }
