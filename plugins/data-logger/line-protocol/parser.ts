@@ -46,7 +46,7 @@ const BOOLEANS = new Map([
 
 /** Where something was first read, to know it again by. */
 interface Raw {
-  bytes: Buffer;
+  view: DataView;
   start: number;
   length: number;
 }
@@ -74,9 +74,14 @@ export interface Part {
   bad: BadLine[];
 }
 
-function standsAt(bytes: Buffer, at: number, raw: Raw): boolean {
-  const { bytes: other, start, length } = raw;
-  for (let index = 0; index < length; index++) if (bytes[at + index] !== other[start + index]) return false;
+/** Whether the line has the same bytes at that place. It compares four at a time. */
+function standsAt({ view, end }: Splitter, at: number, { view: other, start, length }: Raw): boolean {
+  if (at + length > end) return false;
+  let index = 0;
+  for (; index + 4 <= length; index += 4)
+    if (view.getInt32(at + index, true) !== other.getInt32(start + index, true)) return false;
+  for (; index < length; index++)
+    if (view.getUint8(at + index) !== other.getUint8(start + index)) return false;
   return true;
 }
 
@@ -137,7 +142,7 @@ export class Parser {
     let count = 0;
     for (; ; at++) {
       let slot = slots[count];
-      if (!slot || !standsAt(bytes, at, slot.raw)) slot = slots[count] = this.#readSlot(at);
+      if (!slot || !standsAt(this.source, at, slot.raw)) slot = slots[count] = this.#readSlot(at);
       at = this.#readValue(at + slot.raw.length, slot.name, count++);
       if (slot.column?.type !== this.#type) slot.column = run.column(slot.name, this.#type);
       if (at === end || bytes[at] !== COMMA) break;
@@ -148,15 +153,16 @@ export class Parser {
   }
 
   #readSeries(start: number): Known {
-    const { bytes, end } = this.source;
+    const { bytes, view, end } = this.source;
     const previous = this.#previous;
-    if (previous?.next && standsAt(bytes, start, previous.next.raw)) return (this.#previous = previous.next);
+    if (previous?.next && standsAt(this.source, start, previous.next.raw))
+      return (this.#previous = previous.next);
     const stop = endOfSeries(bytes, start, end);
     if (stop === end) refuse(NO_FIELDS);
     const name = decode(bytes, start, stop);
     let known = this.#known.get(name);
     if (!known) {
-      const raw = { bytes, start, length: stop + 1 - start };
+      const raw = { view, start, length: stop + 1 - start };
       known = { run: runOf(this.#part.samples, name), slots: [], raw, next: undefined };
       this.#known.set(name, known);
     }
@@ -165,7 +171,7 @@ export class Parser {
   }
 
   #readSlot(start: number): Slot {
-    const { bytes, end } = this.source;
+    const { bytes, view, end } = this.source;
     let at = start;
     for (; at < end; at++) {
       const byte = bytes[at];
@@ -176,7 +182,7 @@ export class Parser {
       refuse(
         `The field ${shown(name)} must read name=value. Put a backslash before a space in a name or tag.`,
       );
-    return { raw: { bytes, start, length: at + 1 - start }, name, column: undefined };
+    return { raw: { view, start, length: at + 1 - start }, name, column: undefined };
   }
 
   /** Sets the value at `index` and the type, and returns where the value ends. */

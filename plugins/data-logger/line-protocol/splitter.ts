@@ -26,6 +26,8 @@ function isLineEnd(byte: number | undefined): boolean {
  */
 export class Splitter {
   bytes = Buffer.alloc(0);
+  /** Of the same bytes. */
+  view = new DataView(this.bytes.buffer);
   start = 0;
   end = 0;
   /** The line of the file on which it begins, from 1. */
@@ -44,6 +46,7 @@ export class Splitter {
 
   push(more: Uint8Array, isLast: boolean): void {
     this.bytes = Buffer.concat([this.bytes.subarray(this.#at), more]);
+    this.view = new DataView(this.bytes.buffer, this.bytes.byteOffset, this.bytes.length);
     this.#isLast = isLast;
     this.#at = 0;
     this.#lf = this.#cr = this.#quote = -1;
