@@ -3,6 +3,7 @@ import { dirname } from 'node:path';
 import Database from 'better-sqlite3';
 import { type Archive, type ArchiveRow, openDatabase, StartError } from '../../core/index.js';
 import { LAST_SEQ, MIGRATIONS, position, spanOf } from './format.js';
+import { prepareRecordWrites } from './record-writes.js';
 import {
   CHANGE_COLUMNS,
   ENTRY_COLUMNS,
@@ -75,7 +76,8 @@ function inserter(db: Database.Database): (row: ArchiveRow) => unknown {
   const streams = insert('streams', 'NULL, ?, ?, ?, ?');
   const entries = insert('entries', '?, ?, ?, ?, ?, ?, ?, ?, ?');
   const changes = insert('changes', `${position('?', '?')}, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?`);
-  const [days, records] = [insert('days', '?, ?, ?'), insert('records', '?, ?, ?')];
+  const days = insert('days', '?, ?, ?');
+  const records = prepareRecordWrites(db);
   let stream = 0;
   return (row) => {
     switch (row.type) {
@@ -139,7 +141,7 @@ function inserter(db: Database.Database): (row: ArchiveRow) => unknown {
       case 'count':
         return days.run(stream, row.date, row.count);
       case 'record':
-        return records.run(stream, row.key, row.value);
+        return records.write(stream, [[row.key, row.value]]);
     }
   };
 }

@@ -31,7 +31,17 @@ export const MIGRATIONS = [
     stream INTEGER NOT NULL, date TEXT NOT NULL, count INTEGER NOT NULL, PRIMARY KEY (stream, date)
   ) WITHOUT ROWID;
 
-  CREATE TABLE records (stream INTEGER NOT NULL, key TEXT NOT NULL, value BLOB NOT NULL, UNIQUE (stream, key))
+  -- record-writes.ts says why there are two tables of keys.
+  CREATE TABLE record_values (id INTEGER PRIMARY KEY, value BLOB NOT NULL);
+  CREATE TABLE record_keys (
+    stream INTEGER NOT NULL, key TEXT NOT NULL, value_id INTEGER NOT NULL, PRIMARY KEY (stream, key)
+  ) WITHOUT ROWID;
+  CREATE TABLE fresh_keys (
+    stream INTEGER NOT NULL, key TEXT NOT NULL, value_id INTEGER NOT NULL, PRIMARY KEY (stream, key)
+  ) WITHOUT ROWID;
+  CREATE VIEW all_keys AS SELECT * FROM record_keys UNION ALL SELECT * FROM fresh_keys;
+  CREATE VIEW records AS
+    SELECT stream, key, (SELECT value FROM record_values WHERE id = value_id) AS value FROM all_keys
   `,
 ];
 

@@ -1,6 +1,7 @@
 import type { Database } from 'better-sqlite3';
 import { LAST_SEQ, position, spanOf } from './format.js';
 import { type ChangeRow, type CommitOrder, type Order, unpack } from './messages.js';
+import { prepareRecordWrites } from './record-writes.js';
 
 /** Rows of a removed stream that go in one step, so that commits get their turn in between. */
 const PURGE_ROWS = 2000;
@@ -51,16 +52,12 @@ export function prepareWrites(db: Database): Writes {
   const count = db.prepare(
     'INSERT INTO days VALUES (?, ?, ?) ON CONFLICT DO UPDATE SET count = count + excluded.count',
   );
-  const setRecord = db.prepare(
-    'INSERT INTO records VALUES (?, ?, ?) ON CONFLICT DO UPDATE SET value = excluded.value',
-  );
-  const removeRecord = db.prepare('DELETE FROM records WHERE stream = ? AND key = ?');
+  const records = prepareRecordWrites(db);
   const markErased = db.prepare('UPDATE store SET erased = 1 WHERE NOT erased');
   const unnamed = db.prepare<[], number>('SELECT id FROM streams WHERE name IS NULL').pluck();
   const purgeSteps = [
     'DELETE FROM entries WHERE stream = :id',
     `DELETE FROM changes WHERE position BETWEEN ${position(':id', '0')} AND ${position(':id', `${LAST_SEQ}`)}`,
-    'DELETE FROM records WHERE stream = :id',
     'DELETE FROM days WHERE stream = :id',
     'DELETE FROM streams WHERE id = :id',
   ].map((sql) => db.prepare(`${sql} LIMIT ${PURGE_ROWS}`));
@@ -138,10 +135,7 @@ export function prepareWrites(db: Database): Writes {
       throw new Error('another writer has changed the stream');
     for (const row of order.changes) applyChange(id, row);
     for (const [date, delta] of order.counts) count.run(id, date, delta);
-    for (const [key, value] of unpack(order.records)) {
-      if (value) setRecord.run(id, key, value);
-      else removeRecord.run(id, key);
-    }
+    records.write(id, unpack(order.records));
     advance.run(seq + order.changes.length, order.meta ? JSON.stringify(order.meta) : null, id);
     if (order.trim.seq > 0) trimLog(id, order);
   }
@@ -151,8 +145,7 @@ export function prepareWrites(db: Database): Writes {
       if (order.type === 'commit') {
         commit(order);
       } else if (order.type === 'probe') {
-        setRecord.run(0, 'probe', Buffer.alloc(PROBE_BYTES));
-        removeRecord.run(0, 'probe');
+        for (const value of [Buffer.alloc(PROBE_BYTES), null]) records.write(0, [['probe', value]]);
       } else {
         markErased.run();
         unname.run(order.stream);
@@ -161,8 +154,10 @@ export function prepareWrites(db: Database): Writes {
     }
   });
 
-  const purge = db.transaction((id: number) =>
-    purgeSteps.every((step) => step.run({ id }).changes < PURGE_ROWS),
+  const purge = db.transaction(
+    (id: number) =>
+      records.purge(id, PURGE_ROWS) < PURGE_ROWS &&
+      purgeSteps.every((step) => step.run({ id }).changes < PURGE_ROWS),
   );
 
   return {

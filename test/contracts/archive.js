@@ -48,6 +48,7 @@ async function fill(server) {
   await act(server, 'PUT', 'office/slots/b', { from: '2098-01-01', to: '2098-01-02' });
   await server.add('sensors', {
     samples: Array.from({ length: 50 }, (_, n) => ({
+      tags: { place: `p${n % 20}` },
       fields: { v: n / 4 },
       start_time: Date.UTC(2200, 0) + n,
     })),

@@ -1,3 +1,4 @@
+import { deepStrictEqual } from 'node:assert';
 import fc from 'fast-check';
 import { allPages, seqsOf, StreamWriter, wholeLog, wholeRange, wholeRecords } from './commits.js';
 
@@ -120,5 +121,48 @@ export function storeValues(t, open) {
       ['a', [0, 255]],
       ['a/b', []],
     ]);
+  });
+
+  t.test('records agree with a naive model, over small and large commits to two streams', async (t) => {
+    const { store } = await open(t);
+    const commits = fc.record({
+      stream: fc.nat(1),
+      size: fc.constantFrom(1, 15, 16, 100, 1000, 1000, 1025),
+      first: fc.nat(3000),
+      step: fc.constantFrom(1, 2, 3),
+      removesEvery: fc.constantFrom(1, 2, 7, Infinity, Infinity),
+    });
+    let [streams, found] = [0, 0];
+    const property = fc.asyncProperty(fc.array(commits, { minLength: 12, maxLength: 12 }), async (steps) => {
+      const sides = [0, 1].map(() => ({
+        writer: new StreamWriter(store, `s${streams++}`),
+        model: new Map(),
+      }));
+      for (const [round, { stream, size, first, step, removesEvery }] of steps.entries()) {
+        const { writer, model } = sides[stream];
+        const records = Array.from({ length: size }, (_, n) => [
+          `k${first + n * step}`,
+          (n + 1) % removesEvery === 0 ? null : Uint8Array.of(round, n % 256),
+        ]);
+        await writer.commit({ records });
+        for (const [key, value] of records) {
+          if (value) model.set(key, [...value]);
+          else model.delete(key);
+        }
+        const expected = [...model].sort(([a], [b]) => (a < b ? -1 : 1));
+        deepStrictEqual(await wholeRecords(store, writer.name), expected);
+        const { items } = await store.records(writer.name, 'k', 'k2', 50, 'desc');
+        deepStrictEqual(
+          items.map(([key, value]) => [key, [...value]]),
+          expected
+            .filter(([key]) => key < 'k2')
+            .slice(-50)
+            .reverse(),
+        );
+        found += expected.length;
+      }
+    });
+    await fc.assert(property, { seed: 20270314, numRuns: 8 });
+    t.ok(found > 30_000, `the reads found ${found} records`);
   });
 }

@@ -60,6 +60,9 @@ async function fill(tmd) {
     time_ns: `${1_800_000_000 + 600 * n}000000123`,
   }));
   await tmd.add('sensors', { measurement: 'air', tags: { room: 'hall' }, samples });
+  // The keys of a write to many series lie in a table of their own in SQLite.
+  const doors = Array.from({ length: 20 }, (_, n) => ({ tags: { door: `d${n}` }, fields: { opened: n } }));
+  await tmd.add('sensors', { measurement: 'doors', start_time: '2027-01-01', samples: doors });
   await (await tmd.connect()).pub('news', 'p', { text: 'recent' });
   const store = tmd.server.service('store');
   while ((await store.records('sensors', 'a/m/', 'a/n', 1)).items.length > 0)

@@ -1,15 +1,17 @@
-import { cpSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { cpSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import Database from 'better-sqlite3';
 import t from 'tap';
 import { createServer } from 'time-managed-data';
-import { EVERYTHING, StreamWriter, wholeRange } from '../contracts/commits.js';
+import { FRESH_KEYS } from '../../dist/plugins/store-sqlite/record-writes.js';
+import { EVERYTHING, StreamWriter, wholeRange, wholeRecords } from '../contracts/commits.js';
 import { storeContract } from '../contracts/store.js';
 import { projectWith, tmd, until } from '../helpers/process.js';
 import { ADMIN, startServer, tempFolder } from '../helpers/server.js';
 
 const PAGE = 4096;
 const HOUR = 3_600_000;
+const nameOf = (n) => String(n).padStart(5, '0');
 
 /** Without storage, which would take the tests' streams for its own. */
 async function open(t, data_dir = tempFolder()) {
@@ -176,6 +178,38 @@ t.test('nor is a stream that was removed just before the stop', async (t) => {
   t.strictSame(traces(folder, /kept-text|secret-[a-z]+/g), ['kept-text']);
 });
 
+/** One new record in each of 100 series, as a logger writes them. */
+const roundOfRecords = (round, text = 'value') =>
+  Array.from({ length: 100 }, (_, series) => [`${series}/${nameOf(round)}`, Buffer.from(text)]);
+
+t.test('nor are its records, however many and however new', async (t) => {
+  const { store, folder, close } = await open(t);
+  const [kept, removed] = ['users2', 'users'].map((name) => new StreamWriter(store, name));
+  for (let round = 0; round < 45; round++)
+    await removed.commit({ records: roundOfRecords(round, 'secret-record') });
+  await kept.commit({ records: roundOfRecords(99_999, 'kept-text') });
+  await Promise.all([store.removeStream('users', 'second'), close()]);
+  t.strictSame(traces(folder, /kept-text|secret-record|\d\/000\d\d/g), ['kept-text']);
+  t.equal((await wholeRecords((await open(t, folder)).store, 'users2')).length, 100);
+});
+
+t.test('a commit to many series writes far fewer pages than there are series', async (t) => {
+  const { store, folder } = await open(t);
+  const writer = new StreamWriter(store, 's');
+  const rounds = (from, length) => Array.from({ length }, (_, n) => roundOfRecords(from + n));
+  await writer.commit({ records: rounds(0, 400).flat() });
+  // While a read is open, the log cannot start over, so it has every page that is written.
+  const reader = new Database(join(folder, 'store.db'));
+  t.teardown(() => reader.close());
+  reader.exec('BEGIN; SELECT 1 FROM store');
+  const pages = () => statSync(join(folder, 'store.db-wal')).size / PAGE;
+  const before = pages();
+  for (const records of rounds(400, 100)) await writer.commit({ records });
+  const each = (pages() - before) / 100;
+  t.ok(each > 1 && each < 40, `${each} pages a commit`);
+  t.ok(reader.exec('COMMIT').prepare('SELECT count(*) FROM fresh_keys').pluck().get() < FRESH_KEYS);
+});
+
 /** Wipes the middle four fifths of every large table and index, so that a read which goes through one fails. */
 function wipeMiddle(file) {
   const db = new Database(file);
@@ -195,7 +229,6 @@ function wipeMiddle(file) {
 }
 
 const SIZE = 4000;
-const nameOf = (n) => String(n).padStart(5, '0');
 const SHAPES = {
   instants: (n) => ({ start_time: n * HOUR }),
   'entries that all start at once': () => ({ start_time: 0 }),
@@ -235,6 +268,7 @@ for (const [shape, fieldsOf] of Object.entries(SHAPES)) {
       t.equal((await store.changes('s', n, 3)).items.length, 3);
       t.equal((await store.counts('s', nameOf(n), nameOf(n + 3))).length, 3);
       t.equal((await store.records('s', nameOf(n), 'z', 3)).items.length, 3);
+      t.equal((await store.records('s', '', nameOf(n), 3, 'desc')).items.length, 3);
     }
     if (!fieldsOf(0).state) {
       const page = await store.range('s', { ...EVERYTHING, state: 'proposed' });
