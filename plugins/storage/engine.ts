@@ -39,6 +39,8 @@ export class Engine {
   readonly scopes: Scopes;
   readonly snapshots = new Snapshots(this);
   readonly #housekeeping = new Housekeeping(this);
+  /** How many have been committed since the start, in all streams. */
+  changes = 0;
   #serving = false;
 
   constructor(
@@ -49,12 +51,11 @@ export class Engine {
     const store = (this.store = context.use('store'));
     this.bus = context.use('bus');
     const [metrics] = context.all('metrics');
-    let changes = 0;
     const timeCommit = metrics?.timer({
       name: 'commit_seconds',
       help: 'How long a commit takes, with its sync.',
     });
-    metrics?.counter({ name: 'changes_total', help: 'Committed changes.' }, () => changes);
+    metrics?.counter({ name: 'changes_total', help: 'Committed changes.' }, () => this.changes);
     metrics?.gauge({ name: 'waiting_requests', help: "Requests that wait for their streams' writers." }, () =>
       [...this.streams.stored()].reduce((sum, { writer }) => sum + writer.waiting, 0),
     );
@@ -67,7 +68,7 @@ export class Engine {
       configured: settings.streams,
       committed: (stream, commit, seconds) => {
         timeCommit?.(seconds);
-        changes += commit.changes.length;
+        this.changes += commit.changes.length;
         this.#committed(stream, commit);
       },
       surfaced: () => this.bus.emit({ type: 'resync' }),

@@ -158,6 +158,25 @@ t.test('live writes go on while a file is still arriving', async (t) => {
   t.match(await (await answer).json(), { imported: 3 });
 });
 
+t.test('an import makes smaller commits once others are writing', async (t) => {
+  const app = await start(t);
+  const store = app.server.service('store');
+  const [commit, sizes] = [store.commit.bind(store), { alone: [], shared: [] }];
+  let phase = 'alone';
+  store.commit = async (batch) => {
+    if (batch.stream === 'lobby' && sizes[phase].push(batch.changes.length) === 5 && phase === 'alone') {
+      await app.add('berlin', { text: 'live' });
+      phase = 'shared';
+    }
+    return commit(batch);
+  };
+  const texts = numbered(4000);
+  t.match(await send(app, 'lobby', chat(...texts)), { imported: 4000 });
+  t.ok(Math.max(...sizes.alone) > 128, `alone: ${sizes.alone}`);
+  t.equal(Math.max(...sizes.shared), 128);
+  t.strictSame(await textsOf(app, 'lobby'), texts);
+});
+
 t.test('only admins, known streams, formats and options', async (t) => {
   const app = await start(t);
   t.equal(

@@ -24,6 +24,9 @@ import { Occurrences } from './occurrences.js';
 /** The stream's live requests wait for one job at most, and it ends at either bound. */
 const JOB_ROWS = 256;
 const JOB_MS = 50;
+/** Smaller jobs cost an import a quarter of its speed, so only so many are small after someone else has written. */
+const SMALL_JOB_ROWS = 128;
+const SMALL_JOBS = 200;
 /** Within a job, other streams get a turn this often. A live write needs several turns. */
 const TURN_MS = 2;
 const MIN_ROW_LENGTH = 1 << 20;
@@ -44,6 +47,7 @@ class Import {
   readonly tally = new ImportTally();
   readonly #occurrences = new Occurrences();
   readonly #epoch: string;
+  #smallJobs = 0;
 
   constructor(
     private readonly engine: Engine,
@@ -53,13 +57,16 @@ class Import {
   }
 
   async take(drafts: (Draft | BadLine)[]): Promise<void> {
-    for (let at = 0; at < drafts.length; at += JOB_ROWS) {
-      const rows = drafts.slice(at, at + JOB_ROWS).map((row) => ('data' in row ? this.#name(row) : row));
+    for (let at = 0; at < drafts.length;) {
+      const size = this.#smallJobs-- > 0 ? SMALL_JOB_ROWS : JOB_ROWS;
+      const rows = drafts.slice(at, (at += size)).map((row) => ('data' in row ? this.#name(row) : row));
       while (rows.length > 0) {
+        const changesBefore = this.engine.changes;
         const { results, failure } = await this.engine.streams.claim(this.call.stream).writer.submit({
           ids: rows.flatMap((row) => ('id' in row ? row.id : [])),
           run: (batch) => this.#stage(batch, rows),
         });
+        if (this.engine.changes - changesBefore > results.length) this.#smallJobs = SMALL_JOBS;
         // Only now are they committed.
         for (const result of results) this.#count(result);
         if (failure) throw failure;
