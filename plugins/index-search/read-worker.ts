@@ -2,16 +2,11 @@
 
 import { workerData } from 'node:worker_threads';
 import Database from 'better-sqlite3';
-import type { Question, Setup } from './messages.js';
+import type { Setup } from './messages.js';
 import { prepareReads } from './reads.js';
 import { serve } from './serve.js';
 
 const { file, fields } = workerData as Setup;
 const db = new Database(file, { fileMustExist: true });
 db.pragma('query_only = ON');
-const answer = prepareReads(db, fields);
-// JSON crosses to the main thread faster than objects do.
-serve(
-  (question: Question) => JSON.stringify(answer(question)),
-  () => db.close(),
-);
+serve(prepareReads(db, fields), () => db.close());

@@ -13,7 +13,13 @@ function monthName(month: number): string {
   return String(month).replace(/..$/, '-$&');
 }
 
-export function prepareReads(db: Database, fields: string[]): (question: Question) => Answer {
+/** The hits are JSON already, so that each entry goes out as it was stored. */
+function toJson(rest: Omit<Answer, 'hits'>, hits: string[]): string {
+  return `{"hits":[${hits.join()}],${JSON.stringify(rest).slice(1)}`;
+}
+
+/** The result gives an `Answer` as JSON, which crosses to the main thread faster than objects do. */
+export function prepareReads(db: Database, fields: string[]): (question: Question) => string {
   const statements = new LRUCache<string, Statement>({
     max: CACHED_STATEMENTS,
     memoMethod: (sql) => db.prepare(sql).raw(),
@@ -37,7 +43,7 @@ export function prepareReads(db: Database, fields: string[]): (question: Questio
   });
 
   // One transaction, so that no hit is removed between being found and being read.
-  return db.transaction((question: Question): Answer => {
+  return db.transaction((question: Question): string => {
     deadline = performance.now() + question.timeoutMs;
     counts.clear();
     // A stream may have been reset while the question waited.
@@ -49,16 +55,18 @@ export function prepareReads(db: Database, fields: string[]): (question: Questio
       .sort(([a], [b]) => a - b)
       .map(([month, count]) => ({ month: monthName(month), count }));
     const total = months.reduce((sum, { count }) => sum + count, 0);
-    const hits: Answer['hits'] = [];
+    const hits: string[] = [];
     let length = 0;
     for (const [, , id] of positions) {
       if (hits.length === question.limit || length >= PAGE_LENGTH)
-        return { total, hits, months, last: positions[hits.length - 1] };
+        return toJson({ total, months, last: positions[hits.length - 1] }, hits);
       const [stream, json] = findHit.get(Math.abs(id))!;
-      const entry = JSON.parse(json) as Entry;
-      hits.push({ stream, entry, highlights: highlightsOf(entry.data, fields, question.wanted) });
+      const highlights = highlightsOf((JSON.parse(json) as Entry).data, fields, question.wanted);
+      hits.push(
+        `{"stream":${JSON.stringify(stream)},"entry":${json},"highlights":${JSON.stringify(highlights)}}`,
+      );
       length += json.length;
     }
-    return { total, hits, months };
+    return toJson({ total, months }, hits);
   });
 }
