@@ -4,7 +4,6 @@
  * @property {[one: string, many: string]} unit What an operation is.
  * @property {number} target The least ratio of the first side's rate to the second's.
  * @property {Side[]} sides Ours, then the peer.
- * @property {number} [maxRuns] For a scenario whose runs are long.
  * @property {(options: {runs: number, seconds: number}) => Promise<Result>} [report] For a figure that is no rate: it
  *   measures by itself, and needs none of the above.
  * @property {() => string | undefined} [missing] What has to be installed before it can run.
@@ -59,9 +58,10 @@ export async function compare(scenario, { runs, seconds }) {
     for (const side of sides) {
       side.server = await side.start();
       side.load = await side.connect(side.server);
-      await measure(side, WARM_UP_SECONDS);
+      // A load with a fixed amount of work may be done sooner than it is asked to.
+      for (let left = WARM_UP_SECONDS; left > 0;) left -= (await measure(side, left)).seconds;
     }
-    for (const side of inTurns(sides, Math.min(runs, scenario.maxRuns ?? runs))) {
+    for (const side of inTurns(sides, runs)) {
       const run = await measure(side, seconds);
       side.runs.push(run);
       console.error(

@@ -8,7 +8,6 @@ import { missingInfluxd, startInfluxd } from './influxd.js';
 import { startTmd } from './processes.js';
 
 export const POINTS = 1_000_000;
-const INGEST_POINTS = 500_000;
 const SERIES = 100;
 const BATCH = 5000;
 const STEP_MS = 60_000;
@@ -21,11 +20,11 @@ const QUIET_CPU_SECONDS = 0.05;
 
 export const SHAPE = '1,000,000 two-decimal points in 100 series';
 
-/** The next `count` points in batches, and their summary by day. The values are noise, which packs badly. */
-export function makePoints(round, count = POINTS) {
+/** The next million points in batches, and their summary by day. The values are noise, which packs badly. */
+export function makePoints(round) {
   const [batches, days] = [[], new Map()];
   let random = round + 1;
-  for (let point = round * count; batches.length < count / BATCH;) {
+  for (let point = round * POINTS; batches.length < POINTS / BATCH;) {
     let lines = '';
     for (const end = point + BATCH; point < end; point++) {
       const time = START + Math.floor(point / SERIES) * STEP_MS;
@@ -121,10 +120,9 @@ export function stores({ compactSoon }) {
 /** @returns {import('./harness.js').Scenario} */
 export function ingestScenario(writers) {
   return {
-    summary: `500,000 two-decimal points in 100 series a run, in batches of 5,000, ${writers} in flight.`,
+    summary: `${SHAPE} a run, in batches of 5,000, ${writers} in flight.`,
     unit: ['point', 'points'],
     target: writers === 1 ? 1.2 : 1,
-    maxRuns: 3,
     missing: missingInfluxd,
     sides: stores({ compactSoon: false }).map((store) => ({
       ...store,
@@ -133,15 +131,15 @@ export function ingestScenario(writers) {
         let [round, batches] = [0, []];
         return {
           prepare() {
-            const points = makePoints(round++, INGEST_POINTS);
+            const points = makePoints(round++);
             batches = points.batches;
             days.push(...points.days);
           },
-          run: () => send(server, batches, writers).then(() => INGEST_POINTS),
+          run: () => send(server, batches, writers).then(() => POINTS),
           settle: () => untilQuiet(server),
           async verify() {
             const stored = (await store.daily(server, days)).reduce((sum, { count }) => sum + count, 0);
-            const sent = round * INGEST_POINTS;
+            const sent = round * POINTS;
             equal(stored, sent, `${sent} points were sent, and ${stored} are stored.`);
           },
           close() {},
