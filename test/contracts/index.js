@@ -1,3 +1,4 @@
+import { accessContract } from './access.js';
 import { bookingContract } from './booking.js';
 import { chatContract } from './chat.js';
 import { loggerContract } from './logger.js';
@@ -9,6 +10,7 @@ import { subscriptionContract } from './subscriptions.js';
 /** What clients may rely on, whatever the shape of the deployment. `start` works like `startServer`. */
 export function clientContract(t, start) {
   for (const contract of [
+    accessContract,
     bookingContract,
     chatContract,
     loggerContract,

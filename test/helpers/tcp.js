@@ -29,10 +29,10 @@ export async function openTcp(t, { tls, as, ...address }) {
   return client;
 }
 
-/** `startServer` with one `tcp` listener, at `tcpPort`. `connectTcp(as, options)` opens a client to it. */
-export async function startTcpServer(t, config = {}, options = {}) {
+/** `start` with one `tcp` listener, at `tcpPort`. `connectTcp(as, options)` opens a client to it. */
+export async function startTcpServer(t, config = {}, options = {}, start = startServer) {
   const port = await freePort();
   const plugins = { ...config.plugins, tcp: { port, ...config.plugins?.tcp } };
-  const tmd = await startServer(t, { ...config, plugins }, options);
+  const tmd = await start(t, { ...config, plugins }, options);
   return { ...tmd, tcpPort: port, connectTcp: (as, more) => openTcp(t, { port, as, ...more }) };
 }
